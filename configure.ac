@@ -1,0 +1,30 @@
+AC_INIT([Flowgate], [0.1.0], [], [flowgate])
+AC_CONFIG_SRCDIR([src/base/error.h])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_HEADERS([flowgate-build.h])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Werror])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AC_USE_SYSTEM_EXTENSIONS
+AC_SYS_LARGEFILE
+AM_PROG_AR
+AC_PROG_RANLIB
+
+PKG_CHECK_MODULES([MODBUS], [libmodbus >= 3.1.6])
+PKG_CHECK_MODULES([YAML], [yaml-0.1])
+PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
+PKG_CHECK_MODULES([JSON], [json-c >= 0.15])
+PKG_CHECK_MODULES([SQLITE], [sqlite3])
+PKG_CHECK_MODULES([CHECK], [check])
+# Debian ships no pkg-config file for Paho.
+AC_CHECK_LIB([paho-mqtt3as], [MQTTAsync_createWithOptions],
+    [AC_SUBST([PAHO_LIBS], [-lpaho-mqtt3as])],
+    [AC_MSG_ERROR([Paho MQTT C with TLS is missing (Debian: libpaho-mqtt-dev)])])
+
+AC_ARG_ENABLE([werror],
+    [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
+AS_IF([test "$enable_werror" = yes], [AC_SUBST([WERROR_CFLAGS], [-Werror])])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

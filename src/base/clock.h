@@ -1,0 +1,38 @@
+/* Time in microseconds. Schedules use the monotonic clock; only timestamps use UTC. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <time.h>
+
+#define US_PER_MS INT64_C(1000)
+#define US_PER_S INT64_C(1000000)
+#define US_PER_MIN (60 * US_PER_S)
+#define US_PER_H (60 * US_PER_MIN)
+#define TIME_NEVER INT64_MAX
+
+typedef struct {
+    char text[32];
+} TimeText;
+
+int64_t clock_monotonic_us(void);
+int64_t clock_utc_us(void);
+
+/* "2026-03-01T10:15:30.123Z" */
+TimeText time_to_text(int64_t utc_us);
+
+/* "250ms", "1.5s", "2min": the way the configuration spells it. */
+TimeText duration_to_text(int64_t duration_us);
+
+/* A negative duration counts as zero. */
+struct timespec duration_to_timespec(int64_t duration_us);
+
+static inline int64_t time_earlier(int64_t a_us, int64_t b_us)
+{
+    return a_us < b_us ? a_us : b_us;
+}
+
+static inline int64_t time_later(int64_t a_us, int64_t b_us)
+{
+    return a_us > b_us ? a_us : b_us;
+}

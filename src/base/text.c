@@ -1,0 +1,155 @@
+#include "base/text.h"
+
+#include <ctype.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+enum { SUGGESTION_LENGTH_MAX = 64 };
+
+/* The length of the well-formed character at `text`, or 0 (RFC 3629, section 4). */
+static size_t character_length(const char *text, size_t available)
+{
+    static const uint32_t smallest[] = {0, 1, 0x80, 0x800, 0x10000};
+    const uint8_t lead = (uint8_t)text[0];
+    const size_t length = lead < 0x80 ? 1 : lead < 0xC0 ? 0 : lead < 0xE0 ? 2 : lead < 0xF0 ? 3 : 4;
+    if (length == 0 || length > available || lead > 0xF4)
+        return 0;
+
+    uint32_t code = length == 1 ? lead : lead & (0xFFU >> (length + 1));
+    for (size_t i = 1; i < length; i++) {
+        if (((uint8_t)text[i] & 0xC0) != 0x80)
+            return 0;
+        code = code << 6 | ((uint8_t)text[i] & 0x3FU);
+    }
+    const bool surrogate = code >= 0xD800 && code <= 0xDFFF;
+    return code < smallest[length] || code > 0x10FFFF || surrogate ? 0 : length;
+}
+
+static void drop_cut_character(char *text, size_t length)
+{
+    size_t start = length;
+    while (start > 0 && length - start < 3 && ((uint8_t)text[start - 1] & 0xC0) == 0x80)
+        start--;
+    if (start > 0 && character_length(text + start - 1, length - start + 1) == 0)
+        text[start - 1] = '\0';
+}
+
+void text_vformat(char *buffer, size_t size, const char *format, va_list arguments)
+{
+    const int length = vsnprintf(buffer, size, format, arguments);
+    if (length < 0)
+        buffer[0] = '\0';
+    else if ((size_t)length >= size)
+        drop_cut_character(buffer, size - 1);
+}
+
+void text_format(char *buffer, size_t size, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(buffer, size, format, arguments);
+    va_end(arguments);
+}
+
+void text_append(char *buffer, size_t size, const char *format, ...)
+{
+    const size_t used = strlen(buffer);
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(buffer + used, size - used, format, arguments);
+    va_end(arguments);
+}
+
+void text_copy(char *buffer, size_t size, const char *text)
+{
+    text_format(buffer, size, "%s", text);
+}
+
+bool text_is_utf8(const char *text, size_t length)
+{
+    for (size_t at = 0, step = 0; at < length; at += step) {
+        step = character_length(text + at, length - at);
+        if (step == 0)
+            return false;
+    }
+    return true;
+}
+
+void text_make_printable(char *text)
+{
+    const size_t length = strlen(text);
+    for (size_t at = 0; at < length;) {
+        const size_t step = character_length(text + at, length - at);
+        const uint8_t lead = (uint8_t)text[at];
+        const bool c1_control = step == 2 && lead == 0xC2 && (uint8_t)text[at + 1] < 0xA0;
+        if (step == 0 || lead < 0x20 || lead == 0x7F || c1_control)
+            text[at++] = '?';
+        else
+            at += step;
+    }
+}
+
+char *text_trim(char *text)
+{
+    static const char white_space[] = " \t\r\n\v\f";
+    text += strspn(text, white_space);
+    size_t length = strlen(text);
+    while (length > 0 && strchr(white_space, text[length - 1]))
+        text[--length] = '\0';
+    return text;
+}
+
+bool text_equal(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+bool text_to_boolean(const char *text, bool *value)
+{
+    static const char *const words[] = {"false", "true", "off", "on", "no", "yes", "0", "1"};
+    for (size_t i = 0; i < ARRAY_LENGTH(words); i++) {
+        if (strcasecmp(text, words[i]) == 0) {
+            *value = i % 2 == 1;
+            return true;
+        }
+    }
+    return false;
+}
+
+static size_t smaller(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+/* Levenshtein distance, ignoring letter case. */
+static size_t edit_distance(const char *a, const char *b)
+{
+    const size_t b_length = strnlen(b, SUGGESTION_LENGTH_MAX);
+    size_t row[SUGGESTION_LENGTH_MAX + 1] = {0};
+    for (size_t j = 0; j <= b_length; j++)
+        row[j] = j;
+
+    for (size_t i = 0; a[i] && i < SUGGESTION_LENGTH_MAX; i++) {
+        size_t diagonal = row[0]++;
+        for (size_t j = 0; j < b_length; j++) {
+            const bool differs = tolower((uint8_t)a[i]) != tolower((uint8_t)b[j]);
+            const size_t best = smaller(diagonal + differs, smaller(row[j], row[j + 1]) + 1);
+            diagonal = row[j + 1];
+            row[j + 1] = best;
+        }
+    }
+    return row[b_length];
+}
+
+void suggestion_offer(Suggestion *suggestion, const char *name)
+{
+    const size_t distance = edit_distance(suggestion->typed, name);
+    const bool is_part = strlen(suggestion->typed) >= 3 && strcasestr(name, suggestion->typed);
+    const bool is_close = is_part || distance <= 1 + strlen(name) / 3;
+    if (is_close && (!suggestion->nearest || distance < suggestion->distance)) {
+        suggestion->nearest = name;
+        suggestion->distance = distance;
+    }
+}

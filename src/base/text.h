@@ -1,0 +1,39 @@
+/* UTF-8 text in fixed buffers, and names as people type them. */
+#pragma once
+
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "base/memory.h"
+
+/* These always terminate, and cut what does not fit between two characters. */
+void text_copy(char *buffer, size_t size, const char *text);
+void text_format(char *buffer, size_t size, const char *format, ...) PRINTF_LIKE(3);
+void text_append(char *buffer, size_t size, const char *format, ...) PRINTF_LIKE(3);
+void text_vformat(char *buffer, size_t size, const char *format, va_list arguments)
+    __attribute__((format(printf, 3, 0)));
+
+/* Well-formed UTF-8 without a NUL. */
+bool text_is_utf8(const char *text, size_t length);
+
+/* Replaces control characters and broken UTF-8 with '?', so that text stays one harmless line. */
+void text_make_printable(char *text);
+
+/* Cuts ASCII white space off both ends, in place; returns the new start. */
+char *text_trim(char *text);
+
+/* Two NULLs are equal. */
+bool text_equal(const char *a, const char *b);
+
+/* true/on/yes/1 and false/off/no/0, in any letter case. */
+bool text_to_boolean(const char *text, bool *value);
+
+/* Finds the nearest of the names offered to a misspelt one. Start with `{.typed = ...}`. */
+typedef struct {
+    const char *typed;
+    const char *nearest; /* NULL while nothing is close enough */
+    size_t distance;
+} Suggestion;
+
+void suggestion_offer(Suggestion *suggestion, const char *name);
