@@ -1,5 +1,7 @@
 #include "base/clock.h"
 
+#include <sys/timex.h>
+
 #include "base/text.h"
 
 static int64_t read_clock_us(clockid_t clock)
@@ -17,6 +19,18 @@ int64_t clock_monotonic_us(void)
 int64_t clock_utc_us(void)
 {
     return read_clock_us(CLOCK_REALTIME);
+}
+
+Instant clock_now(void)
+{
+    return (Instant){clock_monotonic_us(), clock_utc_us()};
+}
+
+/* The test that timedatectl makes: without a time service, the error bound grows to 16 s. */
+bool clock_is_synchronised(void)
+{
+    struct timex status = {0};
+    return adjtimex(&status) >= 0 && status.maxerror < 16 * US_PER_S;
 }
 
 TimeText time_to_text(int64_t utc_us)

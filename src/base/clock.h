@@ -15,8 +15,17 @@ typedef struct {
     char text[32];
 } TimeText;
 
+typedef struct {
+    int64_t monotonic_us;
+    int64_t utc_us;
+} Instant;
+
 int64_t clock_monotonic_us(void);
 int64_t clock_utc_us(void);
+Instant clock_now(void);
+
+/* Whether the kernel says that a time service keeps the system clock right. */
+bool clock_is_synchronised(void);
 
 /* "2026-03-01T10:15:30.123Z" */
 TimeText time_to_text(int64_t utc_us);

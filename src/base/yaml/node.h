@@ -1,0 +1,26 @@
+/* Typed access to YAML nodes. Every failure reads "file:line: key: cause". */
+#pragma once
+
+#include "base/yaml/document.h"
+
+/* Returns false. */
+bool node_fail(const Node *node, Error *error, const char *format, ...) PRINTF_LIKE(3);
+
+/* Ignores letter case. NULL if `map` is NULL, or the key is absent or has an empty value. */
+const Node *node_get(const Node *map, const char *key);
+/* The same, but NULL comes with an error. */
+const Node *node_require(const Node *map, const char *key, Error *error);
+
+/* A map with none but these keys (NULL-terminated); suggests the nearest. NULL or empty passes. */
+bool node_check_keys(const Node *map, const char *const keys[], Error *error);
+
+/* A NULL node succeeds and leaves the value alone, so a default is simply set beforehand. */
+bool node_to_text(const Node *node, size_t length_max, const char **value, Error *error);
+bool node_to_boolean(const Node *node, bool *value, Error *error);
+/* Decimal (010 is ten) or 0x hexadecimal. */
+bool node_to_integer(const Node *node, int64_t min, int64_t max, int64_t *value, Error *error);
+/* "10", "10 s", "1.5s", "2min", "40ms"; a bare number is in seconds. */
+bool node_to_duration(const Node *node, int64_t min_us, int64_t max_us, int64_t *value_us,
+                      Error *error);
+/* The index in `names` (NULL-terminated), ignoring letter case. */
+bool node_to_choice(const Node *node, const char *const names[], size_t *index, Error *error);

@@ -1,0 +1,19 @@
+/* Time zones as immutable objects: the C library has only one, shared by all threads. */
+#pragma once
+
+#include "base/calendar.h"
+#include "base/error.h"
+
+typedef struct Zone Zone;
+
+/* An IANA name such as "Asia/Tokyo", or NULL for the system's zone. */
+Zone *zone_load(const char *name, Error *error);
+void zone_free(Zone *zone);
+DEFINE_AUTO(Zone, zone_free)
+
+LocalTime zone_to_local(const Zone *zone, int64_t utc_us);
+/* In the repeated hour of autumn, the instant nearer to `near_utc_us`. */
+int64_t zone_to_utc_us(const Zone *zone, const LocalTime *time, int64_t near_utc_us);
+
+/* "2026-03-01", "2026-03-01 10:15" or RFC 3339. Without Z or an offset it is a time in `zone`. */
+bool zone_parse_time(const Zone *zone, const char *text, int64_t *utc_us, Error *error);

@@ -1,0 +1,53 @@
+/* The thread that owns one port and its meters. All functions are for one other thread. */
+#pragma once
+
+#include "bus/stats.h"
+#include "line/line.h"
+#include "meter/event.h"
+
+enum { BUS_COMMANDS_MAX = 32 };
+
+/* The longest from bus_stop to bus_has_stopped. */
+#define BUS_STOP_LIMIT_US (3500 * US_PER_MS)
+
+typedef struct Bus Bus;
+
+/* What a meter does of its own accord. */
+typedef enum {
+    DUTY_NONE, /* it only serves commands, as for a command-line tool */
+    DUTY_POLL, /* readings and what scales them */
+    DUTY_FULL, /* and settings, history and clock */
+} Duty;
+
+typedef struct {
+    MeterPast past;
+    Duty duty;
+} MeterStart;
+
+/* `starts` has one entry for each meter. The configuration must outlive the bus and its events. */
+Bus *bus_new(const BusConfig *config, const MeterStart *starts);
+/* Stops the thread and waits for it, if need be. Events not yet taken are dropped. */
+void bus_free(Bus *bus);
+DEFINE_AUTO(Bus, bus_free)
+
+/* Optional, before bus_start: tells at once whether the port can be had. */
+OpenStatus bus_open(Bus *bus, Error *error);
+/* From here on the thread opens the port, and opens it again when it is lost. */
+bool bus_start(Bus *bus, Error *error);
+
+/* Takes the command, and it will be answered; or leaves it with the caller, with a verdict. */
+bool bus_submit(Bus *bus, Command *command, Verdict *verdict);
+
+/* Readable when there are events, and when the bus has stopped. Take events until NULL. */
+int bus_descriptor(const Bus *bus);
+Event *bus_next_event(Bus *bus);
+
+/* `meters` has room for one entry a meter. */
+void bus_read_stats(Bus *bus, BusStats *stats, MeterStats *meters);
+/* The thread is well past the time by which it had to be back. */
+bool bus_is_stuck(Bus *bus);
+
+/* Returns at once. The write in progress is finished, and every command is answered. */
+void bus_stop(Bus *bus);
+/* Once true, the port is closed and all events are in the queue: take them before bus_free. */
+bool bus_has_stopped(Bus *bus);

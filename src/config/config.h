@@ -1,0 +1,78 @@
+/* The user's file as a checked, immutable structure, with every default filled in. */
+#pragma once
+
+#include "base/zone.h"
+#include "line/port.h"
+#include "profile/profile.h"
+
+enum { BUSES_MAX = 64, BUS_METERS_MAX = 256, MQTT_URLS_MAX = 8 };
+
+typedef enum { ACCESS_READ_ONLY, ACCESS_SETTINGS, ACCESS_ALL } Access;
+typedef enum { HISTORY_OFF, HISTORY_NEW, HISTORY_ALL } HistoryMode;
+
+typedef struct BusConfig BusConfig;
+
+typedef struct {
+    const BusConfig *bus;
+    size_t index; /* within its bus */
+    const char *name;
+    const char *label; /* the name, if none was given */
+    Profile *profile;
+    OptionValues options;
+    uint8_t address;
+    LineSettings line;
+    Timing timing;
+    int64_t interval_us;
+    Access access;
+    HistoryMode history; /* off for a model that keeps none */
+    const Zone *zone;
+    bool auto_sync_clock;
+    const char *error_names[ERROR_BITS_MAX]; /* the user's, else the profile's, else "bit_<n>" */
+} MeterConfig;
+
+struct BusConfig {
+    const char *name;
+    Port port;
+    int64_t margin_us;
+    size_t meter_count;
+    const MeterConfig *meters;
+};
+
+typedef struct {
+    size_t url_count;
+    const char *urls[MQTT_URLS_MAX];
+    const char *prefix;
+    const char *client_id; /* by default made from the prefix and the gateway's name */
+    int64_t keepalive_us;
+    /* Each NULL if not given. Paths are absolute; the files are read when connecting. */
+    const char *username, *password, *password_file, *ca_file, *cert_file, *key_file;
+} MqttConfig;
+
+typedef struct {
+    const char *gateway;
+    const char *state_dir;
+    const char *topic_root; /* "<prefix>/<gateway>" */
+    MqttConfig mqtt;
+    bool discovery;
+    const char *discovery_prefix;
+    int64_t spool_max_bytes;
+    size_t bus_count;
+    const BusConfig *buses[BUSES_MAX];
+} Config;
+
+/* The error reads "file:line: key: cause". Opens no port and needs no broker. */
+Config *config_load(const char *path, Error *error);
+void config_free(Config *config);
+DEFINE_AUTO(Config, config_free)
+
+/*
+ * For a reload: each bus of `fresh` that is the same as one of `old` becomes that very object, and
+ * outlives `old`. Afterwards, equal pointers mean an unchanged bus.
+ */
+void config_keep_unchanged(Config *fresh, const Config *old);
+/* Whether a link made with `a` serves `b` as well. */
+bool config_same_link(const Config *a, const Config *b);
+
+/* The error suggests the nearest name. */
+const MeterConfig *config_find_meter(const Config *config, const char *name, Error *error);
+const char *access_name(Access access);

@@ -1,0 +1,10 @@
+/* Keeps a meter's changed address or baud rate, and its place in its history, across restarts. */
+#pragma once
+
+#include "meter/event.h"
+#include "store/store.h"
+
+/* A move holds only while the configuration still says what it said then. */
+MeterPast past_load(Store *store, const MeterConfig *meter);
+/* False if it could not be put on the disk. */
+bool past_save_move(Store *store, const MeterConfig *meter, Endpoint endpoint);

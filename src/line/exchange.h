@@ -1,0 +1,49 @@
+/* One query and what came of it. Plain data, shared with the code that does no I/O. */
+#pragma once
+
+#include "base/clock.h"
+#include "profile/wire.h"
+
+typedef struct {
+    Protocol protocol;
+    LineSettings line;
+    uint8_t address;
+    Request request;
+    int64_t response_us; /* the meter's slowest; the line adds wire times and the adapter's slack */
+} Query;
+
+typedef enum {
+    OUTCOME_OK,
+    OUTCOME_EXCEPTION, /* the meter itself refused, so it is alive */
+    OUTCOME_TIMEOUT,   /* nothing came, or a Modbus TCP gateway said so */
+    OUTCOME_BAD_CHECKSUM,
+    OUTCOME_TRUNCATED,
+    OUTCOME_WRONG_ADDRESS,
+    OUTCOME_GARBLED,   /* bytes came, but no frame that fits; or the line never fell silent */
+    OUTCOME_LATE,      /* a fitting reply that may answer an earlier query: ask again */
+    OUTCOME_PORT_LOST, /* the port is closed now */
+    OUTCOME_COUNT,
+} Outcome;
+
+/* Modbus Application Protocol 1.1b3, section 7. */
+enum { EXCEPTION_FUNCTION = 1, EXCEPTION_ADDRESS = 2, EXCEPTION_VALUE = 3 };
+
+typedef struct {
+    Outcome outcome;
+    uint8_t exception;
+    uint16_t write_echo; /* the value (FC05, FC06) or the count (FC10) that a write's reply names */
+    size_t size;
+    uint8_t data[2 * READ_WORDS_MAX]; /* a read's words, or an ASCII data field */
+
+    int64_t started_us;  /* the query's first byte went out */
+    int64_t response_us; /* from the end of the query to the reply's first byte */
+    int64_t quiet_us;    /* the last byte on the wire, heard or sent; standby counts from here */
+    Instant ended;       /* the reply was complete, or was given up */
+    size_t stray_bytes;  /* skipped around the reply, an echo not counted */
+} Reply;
+
+/* "ok", "exception", "timeout", ...: the keys in `stats`. */
+const char *outcome_name(Outcome outcome);
+
+/* The longest that line_exchange can take over this query. */
+int64_t query_limit_us(const Query *query);

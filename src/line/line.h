@@ -1,0 +1,37 @@
+/* One transaction at a time on a serial port or a socket. The caller keeps the standby times. */
+#pragma once
+
+#include "base/log.h"
+#include "line/exchange.h"
+#include "line/port.h"
+
+typedef struct Line Line;
+
+typedef enum { OPEN_OK, OPEN_TAKEN, OPEN_FAILED } OpenStatus;
+
+/* The longest that line_open can take, name look-up included. */
+#define LINE_OPEN_LIMIT_US (5 * US_PER_S)
+
+/*
+ * Opens nothing yet. Frames are logged at LEVEL_TRACE under `subject`. Once `cancel_fd` (or -1) is
+ * readable, an open or an exchange gives up at once.
+ */
+Line *line_new(const Port *port, LogSubject subject, int cancel_fd);
+void line_free(Line *line);
+DEFINE_AUTO(Line, line_free)
+
+/* OPEN_TAKEN: another process holds the port's lock. */
+OpenStatus line_open(Line *line, const LineSettings *settings, Error *error);
+bool line_is_open(const Line *line);
+/* Why the port was last lost. */
+const char *line_loss(const Line *line);
+
+/*
+ * Sleeps until `until_us` on the monotonic clock, or until `wake_fd` (or -1) is readable, bytes
+ * arrive or the port is lost, which closes it. Returns how many bytes it heard and threw away. It
+ * looks at the port even if the time has passed, and just sleeps on a closed line.
+ */
+size_t line_listen(Line *line, int64_t until_us, int wake_fd);
+
+/* Sends the query at once, exactly once, and waits for its reply. */
+void line_exchange(Line *line, const Query *query, Reply *reply);

@@ -1,0 +1,61 @@
+/* What a user asks of a meter, over MQTT or in a shell. Each ends in exactly one EVENT_RESULT. */
+#pragma once
+
+#include "config/config.h"
+
+typedef enum { COMMAND_SET, COMMAND_GET, COMMAND_HISTORY } CommandKind;
+
+typedef enum {
+    RESULT_OK,
+    RESULT_INVALID,
+    RESULT_UNKNOWN_POINT,
+    RESULT_OUT_OF_RANGE,
+    RESULT_FORBIDDEN,
+    RESULT_RETAINED,
+    RESULT_REFUSED,
+    RESULT_OFFLINE,
+    RESULT_TIMEOUT,
+    RESULT_BUSY,
+} ResultCode;
+
+typedef struct {
+    ResultCode code;
+    Error message; /* empty for RESULT_OK */
+} Verdict;
+
+enum { ASSIGNMENT_TEXT_SIZE = 128 };
+
+typedef struct {
+    const Point *point;
+    char text[ASSIGNMENT_TEXT_SIZE];
+} Assignment;
+
+typedef struct {
+    CommandKind kind;
+    const MeterConfig *meter;
+
+    size_t assignment_count; /* COMMAND_SET */
+    Assignment *assignments;
+    PointSet points;                    /* COMMAND_GET: what to read */
+    int64_t since_utc_us, until_utc_us; /* COMMAND_HISTORY: both included; open by default */
+
+    /* The way back, which the bus does not look at. Each is owned, or NULL. */
+    char *id_json;
+    char *response_topic;
+    void *correlation;
+    size_t correlation_size;
+} Command;
+
+Command *command_new(CommandKind kind, const MeterConfig *meter);
+void command_free(Command *command);
+DEFINE_AUTO(Command, command_free)
+
+/* Adds NAME=TEXT to a COMMAND_SET. The bus checks the value and the access. */
+bool command_assign(Command *command, const char *name, const char *text, Verdict *verdict);
+/* Adds a point's name, "readings", "settings" or "diagnostics" to a COMMAND_GET; "" is all three.
+ */
+bool command_select(Command *command, const char *name, Verdict *verdict);
+
+/* Returns false. */
+bool verdict_set(Verdict *verdict, ResultCode code, const char *format, ...) PRINTF_LIKE(3);
+const char *result_code_name(ResultCode code);

@@ -1,0 +1,39 @@
+/* The gateway as the broker sees it: events go out as topics, and commands come in. */
+#pragma once
+
+#include <systemd/sd-event.h>
+
+#include "bus/stats.h"
+#include "meter/event.h"
+#include "store/store.h"
+
+typedef struct Publisher Publisher;
+
+typedef struct {
+    /* As bus_submit, for the bus of the command's meter. */
+    bool (*submit)(void *context, Command *command, Verdict *verdict);
+    /* As bus_read_stats; false if that bus is not running. */
+    bool (*read_stats)(void *context, const BusConfig *bus, BusStats *stats, MeterStats *meters);
+    /* The broker came or went. */
+    void (*link_changed)(void *context);
+    void *context;
+} PublisherHost;
+
+/* Owns the link and the courier. `config` is borrowed until the next publisher_configure. */
+Publisher *publisher_new(sd_event *loop, const Config *config, Store *store,
+                         const PublisherHost *host);
+/* Flushes, says "offline" and spools the rest, within `limit_us`. */
+void publisher_close(Publisher *publisher, int64_t limit_us);
+void publisher_free(Publisher *publisher);
+
+/*
+ * After a reload, once the buses that changed have stopped and their events have been handled, and
+ * while the old configuration is still alive. Keeps the link if it can, and clears the retained
+ * topics of meters that are gone.
+ */
+void publisher_configure(Publisher *publisher, const Config *config);
+
+/* Every kind; remembering an EVENT_MOVED is the caller's part. */
+void publisher_handle(Publisher *publisher, const Event *event);
+
+bool publisher_is_connected(const Publisher *publisher);

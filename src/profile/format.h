@@ -1,0 +1,26 @@
+/* A point's unit, range and choices on one particular meter, as its options and settings decide. */
+#pragma once
+
+#include "profile/image.h"
+
+typedef enum { SHAPE_NUMBER, SHAPE_BOOLEAN, SHAPE_CHOICE, SHAPE_TEXT, SHAPE_ACTION } Shape;
+
+typedef struct {
+    Value value;
+    uint16_t raw;
+    bool restricted; /* needs `access: all` */
+    bool momentary;  /* triggers something, like an action, and may not read back */
+} Choice;
+
+typedef struct {
+    Shape shape;
+    const char *unit; /* NULL: none, or not known yet. Lives as long as the profile */
+    bool restricted;  /* any write needs `access: all` */
+    Value min, max;   /* null where only the meter can judge */
+    Value step;       /* null for floating point */
+    int8_t decimals;  /* -1 for floating point */
+    size_t choice_count;
+    const Choice *choices; /* those that this meter offers; lives as long as the profile */
+} Format;
+
+Format image_format(const Image *image, const Point *point);

@@ -1,0 +1,49 @@
+/*
+ * What is known of one meter: its options and the raw words of its points. Values are decoded on
+ * demand, by the settings in the same image. Small and flat, so that events can carry copies.
+ */
+#pragma once
+
+#include "base/calendar.h"
+#include "profile/profile.h"
+
+typedef struct Image Image;
+
+/* Borrows the profile, which must outlive the image and its copies. */
+Image *image_new(const Profile *profile, const OptionValues *options);
+Image *image_copy(const Image *image);
+void image_free(Image *image);
+DEFINE_AUTO(Image, image_free)
+
+const Profile *image_profile(const Image *image);
+
+/* Takes a read's reply: big-endian words, or an ASCII data field. `points` is plan_read's. */
+void image_store_reply(Image *image, const Request *request, PointSet points, const uint8_t *data,
+                       size_t size);
+/* Takes the `record_words` big-endian words of one history record. */
+void image_store_record(Image *image, const uint8_t *data);
+void image_store_words(Image *image, const Point *point, const uint16_t *words);
+/* Copies the state of `points` from another image of the same meter. */
+void image_take(Image *image, const Image *source, PointSet points);
+
+/* The meter refuses the point. As a decider it then has the profile's value for that, if any. */
+void image_mark_lacking(Image *image, const Point *point);
+/* Back to "not read yet", whether they were known or lacking. */
+void image_forget(Image *image, PointSet points);
+
+PointSet image_known(const Image *image);
+PointSet image_lacking(const Image *image);
+/* All points but those that the options rule out and those that the meter lacks. */
+PointSet image_present(const Image *image);
+
+/* Whether every setting that decides the point's scale and unit is known. */
+bool image_can_decode(const Image *image, const Point *point);
+/* Null unless the point is present, known and decodable. An error word comes masked. */
+Value image_value(const Image *image, const Point *point);
+/* For ROLE_CLOCK and ROLE_RECORD_TIME; false if unknown or impossible. */
+bool image_local_time(const Image *image, const Point *point, LocalTime *time);
+/* The raw text of an ASCII point, made printable, for the log. */
+Value image_raw_text(const Image *image, const Point *point);
+
+/* How fast a total rises at the flow in this image, in its own unit a second; NaN if unknown. */
+double image_total_rate(const Image *image, const Point *total);

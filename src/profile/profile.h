@@ -1,0 +1,138 @@
+/* What a model offers, as its YAML profile describes it. Immutable once loaded. */
+#pragma once
+
+#include "base/error.h"
+#include "profile/point_set.h"
+#include "profile/value.h"
+#include "profile/wire.h"
+
+enum { OPTIONS_MAX = 8, ERROR_BITS_MAX = 32 };
+
+typedef enum {
+    POINT_READING, /* the error word is one too */
+    POINT_SETTING,
+    POINT_DIAGNOSTIC,
+    POINT_IDENTITY, /* read with the settings; `serial` and `version` have a place in `info` */
+    POINT_ACTION,
+    POINT_RECORD, /* a field of a history record; may share its name with a reading */
+    POINT_KIND_COUNT,
+} PointKind;
+
+/* What the gateway's procedures make of a point. */
+typedef enum {
+    ROLE_NONE,
+    ROLE_ERRORS,           /* the error word, of the readings or of a record */
+    ROLE_TOTAL,            /* a counter that only rises */
+    ROLE_RESETTABLE_TOTAL, /* one that users reset as a matter of course */
+    ROLE_ADDRESS,
+    ROLE_BAUD,
+    ROLE_CLOCK,       /* a diagnostic: year, month, day, hour and minute in five words */
+    ROLE_CLOCK_DRIFT, /* a diagnostic with no register: an s32 of seconds that the gateway fills */
+    ROLE_SYNC_CLOCK,  /* the action that writes the clock's five words */
+    ROLE_RECORD_TIME, /* a record's time: year, month and day, hour and minute in three words */
+} PointRole;
+
+typedef struct Point {
+    size_t index;
+    const char *name;
+    const char *title; /* a few words for people */
+    PointKind kind;
+    PointRole role;
+    uint16_t address; /* for a record's field, the offset in words */
+    uint16_t word_count;
+    Function read_with;  /* FUNCTION_NONE: it cannot be read */
+    Function write_with; /* FUNCTION_NONE: it cannot be written */
+
+    bool common;        /* people often change it */
+    bool needs_store;   /* a write is lost at power-off until the meter is told to store */
+    int64_t silence_us; /* how long the meter is deaf after this is written */
+
+    PointSet deciders;      /* all that decide its presence, scale, unit, range or choices */
+    PointSet prerequisites; /* those that must hold certain values before it can be written */
+    PointSet changes;       /* what a write also changes; for a preset, the total that it may set */
+} Point;
+
+typedef struct {
+    const char *name;
+    const char *title;
+    bool required;
+    size_t choice_count;
+    const Value *choices;
+} Option;
+
+/* For each of the profile's options, one of its choices, or NULL if the user gave none. */
+typedef struct {
+    const Value *values[OPTIONS_MAX];
+} OptionValues;
+
+typedef struct {
+    int64_t fastest_us;    /* the quickest reply; used for estimates only */
+    int64_t read_us;       /* the slowest reply to a read or a coil write */
+    int64_t write_one_us;  /* ... to a write of one word */
+    int64_t write_many_us; /* ... to a write of several */
+    int64_t standby_us;    /* silence before a query to it, and after its reply */
+    uint8_t retries;
+} Timing;
+
+/* Written with FC06, then read with FC03 until it is 0. */
+typedef struct {
+    uint16_t address;
+    uint16_t word;
+    int64_t duration_us; /* how long it usually takes */
+} StoreLayout;
+
+/* Record n, from 0, is read with `count` words at start + n * stride, and brings `record_words`. */
+typedef struct {
+    uint32_t capacity; /* 0: the model keeps no history */
+    uint16_t start;
+    uint16_t stride;
+    uint16_t count;
+    uint16_t record_words;
+    const Point *interval; /* the setting that says how often a record is added, in minutes */
+} HistoryLayout;
+
+typedef enum { MEDIUM_GAS, MEDIUM_WATER, MEDIUM_OTHER } Medium;
+
+typedef struct Profile {
+    const char *model;
+    const char *maker;
+    const char *title;
+    Medium medium;
+
+    Protocol protocol;
+    LineSettings factory_line;
+    size_t baud_count;
+    const uint32_t *bauds;
+    uint8_t address_min, address_max, factory_address;
+    bool obeys_broadcast; /* true unless the profile says otherwise */
+    Timing timing;
+
+    size_t option_count;
+    const Option *options;
+    size_t point_count;
+    const Point *points;
+    PointSet of_kind[POINT_KIND_COUNT];
+
+    uint32_t error_mask;
+    const char *error_names[ERROR_BITS_MAX]; /* NULL for a bit with no known meaning */
+
+    StoreLayout store;
+    HistoryLayout history;
+} Profile;
+
+/* References are taken and dropped on one thread only. */
+Profile *profile_ref(Profile *profile);
+void profile_unref(Profile *profile);
+DEFINE_AUTO(Profile, profile_unref)
+/* The same model from a file of the same content. */
+bool profile_equal(const Profile *a, const Profile *b);
+
+/* By name in any letter case, never a record's field. The error suggests the nearest name. */
+const Point *profile_find_point(const Profile *profile, const char *name, Error *error);
+/* The first point of that kind and role, or NULL. */
+const Point *profile_find_role(const Profile *profile, PointKind kind, PointRole role);
+
+/* The choice that `text` spells, or NULL with an error that lists them. */
+const Value *option_parse(const Option *option, const char *text, Error *error);
+
+const char *point_kind_name(PointKind kind);

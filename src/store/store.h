@@ -1,0 +1,25 @@
+/* The state folder: small durable facts, and the spool. Trouble is logged and never fatal. */
+#pragma once
+
+#include "base/error.h"
+
+typedef struct Store Store;
+
+/* Never NULL: without a usable folder, the store keeps what it can in memory. */
+Store *store_open(const char *state_dir);
+/* For tools that run beside the service: only facts, and it creates or repairs nothing. */
+Store *store_open_facts(const char *state_dir);
+void store_close(Store *store);
+DEFINE_AUTO(Store, store_close)
+
+/* A fact is text under a kind and a key. The caller frees it; NULL if there is none. */
+char *store_get(Store *store, const char *kind, const char *key);
+/* True once it is on the disk. NULL deletes; a value that is already there writes nothing. */
+bool store_set(Store *store, const char *kind, const char *key, const char *value);
+
+/* `visit` may call store_set. */
+typedef void FactVisitor(void *context, const char *key, const char *value);
+void store_visit(Store *store, const char *kind, FactVisitor *visit, void *context);
+
+/* A meter's position in its history, under the meter's name. */
+#define FACT_CURSOR "cursor"
