@@ -4,6 +4,12 @@
 #include "base/clock.h"
 #include "profile/wire.h"
 
+/* Modbus Messaging on TCP/IP 1.0b, section 3.1.2; an RTU frame has at most 256. */
+enum { FRAME_BYTES_MAX = 260 };
+
+/* What an exchange may take beyond wire and response times: slack, and pauses within a reply. */
+#define EXCHANGE_GRACE_US (1500 * US_PER_MS)
+
 typedef struct {
     Protocol protocol;
     LineSettings line;

@@ -1,0 +1,3 @@
+libflowgate_a_SOURCES += \
+	src/line/exchange.c src/line/exchange.h \
+	src/line/port.c src/line/port.h
