@@ -3,10 +3,15 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
+
+#include "base/error.h"
 
 typedef enum { STATUS_DONE = 0, STATUS_FAILED = 1, STATUS_USAGE = 2, STATUS_CONFIG = 78 } Status;
 
 enum { FLAGS_MAX = 12 };
+
+#define OPERANDS_ANY SIZE_MAX
 
 typedef struct {
     const char *name;     /* without the dashes */
@@ -27,17 +32,26 @@ typedef struct {
 
 struct Subcommand {
     const char *name;
-    const char *operands; /* "METER [NAME...]" */
+    const char *operands; /* "METER [NAME...]", or NULL */
     size_t operands_min, operands_max;
-    const char *summary;
-    const char *example;
+    const char *summary;   /* one line, without a full stop */
+    const char *details;   /* a paragraph for --help, already wrapped; or NULL */
+    const char *example;   /* whole command lines, separated by newlines */
     bool prints_data;      /* takes --json */
     Flag flags[FLAGS_MAX]; /* besides -c, --json, --help and --version */
     Status (*run)(const Invocation *invocation);
 };
 
+size_t subcommand_flag_count(const Subcommand *subcommand);
+
 /* The flag's argument, "" for a switch that was given, or NULL. */
 const char *invocation_flag(const Invocation *invocation, const char *name);
+
+/* These print "flowgate: <message>" on standard error. */
+void report_note(const char *format, ...) PRINTF_LIKE(1);
+Status report_failure(const char *format, ...) PRINTF_LIKE(1); /* gives STATUS_FAILED */
+/* Also points to --help, and gives STATUS_USAGE. `subcommand` may be NULL. */
+Status report_usage(const Subcommand *subcommand, const char *format, ...) PRINTF_LIKE(2);
 
 /* Each is defined in the file of its name. */
 extern const Subcommand subcommand_run, subcommand_check, subcommand_models, subcommand_status,

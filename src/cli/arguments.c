@@ -1,0 +1,168 @@
+#include "cli/arguments.h"
+
+#include <getopt.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "cli/help.h"
+
+enum {
+    CODE_OPERAND = 1, /* getopt_long's own, when the short options start with '-' */
+    CODE_CONFIG = 'c',
+    CODE_HELP = 'h',
+    CODE_NO_ARGUMENT = ':',
+    CODE_VERSION = 256,
+    CODE_JSON,
+    CODE_FIRST_FLAG,
+};
+
+enum { COMMON_OPTIONS = 4 };
+
+typedef struct {
+    Invocation invocation;
+    struct option options[COMMON_OPTIONS + FLAGS_MAX + 1];
+    char **words; /* all that is no option: the subcommand's name, then its operands */
+    size_t word_count;
+    bool wants_help, wants_version;
+} Parser;
+
+static bool takes_next_word(const Subcommand *const subcommands[], const char *word)
+{
+    if (text_equal(word, "-c") || text_equal(word, "--config"))
+        return true;
+    for (size_t i = 0; subcommands[i] && strncmp(word, "--", 2) == 0; i++) {
+        for (size_t j = 0; j < FLAGS_MAX; j++) {
+            const Flag *flag = &subcommands[i]->flags[j];
+            if (flag->argument && text_equal(flag->name, word + 2))
+                return true;
+        }
+    }
+    return false;
+}
+
+/* The subcommand must be known first, because it says which options there are. */
+static const char *find_subcommand_name(const Subcommand *const subcommands[], int count,
+                                        char **arguments)
+{
+    for (int i = 1; i < count; i += takes_next_word(subcommands, arguments[i]) ? 2 : 1) {
+        if (arguments[i][0] != '-')
+            return arguments[i];
+    }
+    return NULL;
+}
+
+static const Subcommand *find_subcommand(const Subcommand *const subcommands[], const char *name)
+{
+    Suggestion suggestion = {.typed = name};
+    for (size_t i = 0; subcommands[i]; i++) {
+        if (text_equal(subcommands[i]->name, name))
+            return subcommands[i];
+        suggestion_offer(&suggestion, subcommands[i]->name);
+    }
+    if (suggestion.nearest)
+        report_usage(NULL, "unknown command '%s'; did you mean '%s'?", name, suggestion.nearest);
+    else
+        report_usage(NULL, "unknown command '%s'", name);
+    return NULL;
+}
+
+static void list_options(const Subcommand *subcommand, struct option *next)
+{
+    *next++ = (struct option){"config", required_argument, NULL, CODE_CONFIG};
+    *next++ = (struct option){"help", no_argument, NULL, CODE_HELP};
+    *next++ = (struct option){"version", no_argument, NULL, CODE_VERSION};
+    if (!subcommand || subcommand->prints_data)
+        *next++ = (struct option){"json", no_argument, NULL, CODE_JSON};
+    for (size_t i = 0; subcommand && i < subcommand_flag_count(subcommand); i++) {
+        const Flag *flag = &subcommand->flags[i];
+        *next++ = (struct option){flag->name, flag->argument ? required_argument : no_argument,
+                                  NULL, CODE_FIRST_FLAG + (int)i};
+    }
+}
+
+static Status report_bad_option(const Parser *parser, int code, const char *word)
+{
+    const Subcommand *subcommand = parser->invocation.subcommand;
+    if (code == CODE_NO_ARGUMENT)
+        return report_usage(subcommand, "%s needs a value", word);
+    if (optopt != 0 && optopt != CODE_HELP && optopt < CODE_VERSION)
+        return report_usage(subcommand, "unknown option '-%c'", optopt);
+
+    AUTO(free) char *name = memory_format("%.*s", (int)strcspn(word, "="), word);
+    if (optopt != 0)
+        return report_usage(subcommand, "%s takes no value", name);
+    Suggestion suggestion = {.typed = name + strspn(name, "-")};
+    for (const struct option *option = parser->options; option->name; option++)
+        suggestion_offer(&suggestion, option->name);
+    if (!suggestion.nearest)
+        return report_usage(subcommand, "unknown option '%s'", name);
+    return report_usage(subcommand, "unknown option '%s'; did you mean '--%s'?", name,
+                        suggestion.nearest);
+}
+
+static Status parse(Parser *parser, int count, char **arguments)
+{
+    Invocation *invocation = &parser->invocation;
+    list_options(invocation->subcommand, parser->options);
+    for (int code; (code = getopt_long(count, arguments, "-:c:h", parser->options, NULL)) != -1;) {
+        if (code == CODE_OPERAND)
+            parser->words[parser->word_count++] = optarg;
+        else if (code == CODE_CONFIG)
+            invocation->config_path = optarg;
+        else if (code == CODE_HELP)
+            parser->wants_help = true;
+        else if (code == CODE_VERSION)
+            parser->wants_version = true;
+        else if (code == CODE_JSON)
+            invocation->json = true;
+        else if (code >= CODE_FIRST_FLAG)
+            invocation->flag_values[code - CODE_FIRST_FLAG] = optarg ? optarg : "";
+        else
+            return report_bad_option(parser, code, arguments[optind - 1]);
+    }
+    while (optind < count)
+        parser->words[parser->word_count++] = arguments[optind++];
+    return STATUS_DONE;
+}
+
+static Status run_subcommand(Parser *parser)
+{
+    Invocation *invocation = &parser->invocation;
+    const Subcommand *subcommand = invocation->subcommand;
+    if (parser->wants_help) {
+        help_print(subcommand);
+        return STATUS_DONE;
+    }
+    if (parser->word_count == 0 || !text_equal(parser->words[0], subcommand->name))
+        return report_usage(NULL, "the command must come before its operands");
+    invocation->operands = parser->words + 1;
+    invocation->operand_count = parser->word_count - 1;
+    if (invocation->operand_count < subcommand->operands_min)
+        return report_usage(subcommand, "%s needs %s", subcommand->name, subcommand->operands);
+    if (invocation->operand_count > subcommand->operands_max)
+        return report_usage(subcommand, "unexpected '%s'",
+                            invocation->operands[subcommand->operands_max]);
+    return subcommand->run(invocation);
+}
+
+Status arguments_dispatch(const Subcommand *const subcommands[], int count, char **arguments)
+{
+    AUTO(free) char **words = memory_new((size_t)count + 1, sizeof *words);
+    Parser parser = {.invocation.config_path = DEFAULT_CONFIG_PATH, .words = words};
+    const char *name = find_subcommand_name(subcommands, count, arguments);
+    if (name) {
+        parser.invocation.subcommand = find_subcommand(subcommands, name);
+        if (!parser.invocation.subcommand)
+            return STATUS_USAGE;
+    }
+    if (parse(&parser, count, arguments) != STATUS_DONE)
+        return STATUS_USAGE;
+    if (parser.wants_version) {
+        puts(PACKAGE_TARNAME " " PACKAGE_VERSION);
+        return STATUS_DONE;
+    }
+    if (name)
+        return run_subcommand(&parser);
+    help_print_overview(subcommands, parser.wants_help ? stdout : stderr);
+    return parser.wants_help ? STATUS_DONE : STATUS_USAGE;
+}

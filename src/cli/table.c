@@ -1,0 +1,130 @@
+#include "cli/table.h"
+
+#include <assert.h>
+
+#include "base/text.h"
+
+enum { CELL_SIZE = 1024, COLUMN_GAP = 2 };
+
+typedef struct {
+    char *text;
+    size_t width;
+    Style style;
+} Cell;
+
+typedef struct {
+    Align align;
+    size_t width;
+} Column;
+
+struct Table {
+    size_t indent;
+    bool hides_first_row; /* the titles are the first row, and there are none */
+    size_t column_count;
+    Column *columns;
+    size_t cell_count;
+    Cell *cells;
+};
+
+Table *table_new(size_t indent)
+{
+    Table *table = memory_new(1, sizeof *table);
+    table->indent = indent;
+    table->hides_first_row = true;
+    return table;
+}
+
+static void forget_cells(Table *table)
+{
+    for (size_t i = 0; i < table->cell_count; i++)
+        free(table->cells[i].text);
+    table->cell_count = 0;
+}
+
+void table_free(Table *table)
+{
+    if (!table)
+        return;
+    forget_cells(table);
+    free(table->cells);
+    free(table->columns);
+    free(table);
+}
+
+static void widen(Column *column, size_t width)
+{
+    if (width > column->width)
+        column->width = width;
+}
+
+void table_add_column(Table *table, const char *title, Align align)
+{
+    assert(table->cell_count == table->column_count);
+    table->columns = memory_resize(table->columns, table->column_count + 1, sizeof(Column));
+    table->columns[table->column_count++] = (Column){.align = align};
+    table_add_styled(table, STYLE_HEADING, "%s", title ? title : "");
+    if (title)
+        table->hides_first_row = false;
+}
+
+void table_widen_last_column(Table *table, size_t width)
+{
+    widen(&table->columns[table->column_count - 1], width);
+}
+
+__attribute__((format(printf, 3, 0))) static void add_cell(Table *table, Style style,
+                                                           const char *format, va_list arguments)
+{
+    char text[CELL_SIZE];
+    text_vformat(text, sizeof text, format, arguments);
+    text_make_printable(text);
+    const Cell cell = {memory_copy_text(text), terminal_text_width(text), style};
+    widen(&table->columns[table->cell_count % table->column_count], cell.width);
+    table->cells = memory_resize(table->cells, table->cell_count + 1, sizeof(Cell));
+    table->cells[table->cell_count++] = cell;
+}
+
+void table_add(Table *table, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    add_cell(table, STYLE_PLAIN, format, arguments);
+    va_end(arguments);
+}
+
+void table_add_styled(Table *table, Style style, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    add_cell(table, style, format, arguments);
+    va_end(arguments);
+}
+
+/* Spaces are owed until text follows, so that no line ends in them. */
+static void print_row(const Table *table, const Cell *cells, FILE *stream)
+{
+    size_t owed = table->indent;
+    for (size_t i = 0; i < table->column_count; i++) {
+        const Column *column = &table->columns[i];
+        const size_t padding = column->width - cells[i].width;
+        const size_t before = column->align == ALIGN_RIGHT ? padding : 0;
+        owed += before;
+        if (cells[i].text[0]) {
+            fprintf(stream, "%*s", (int)owed, "");
+            terminal_print(stream, cells[i].style, "%s", cells[i].text);
+            owed = 0;
+        }
+        owed += padding - before + (column->width > 0 ? COLUMN_GAP : 0);
+    }
+    fputc('\n', stream);
+}
+
+void table_print(Table *table, FILE *stream)
+{
+    assert(table->cell_count % table->column_count == 0);
+    const size_t first = table->hides_first_row ? table->column_count : 0;
+    for (size_t i = first; i < table->cell_count; i += table->column_count)
+        print_row(table, &table->cells[i], stream);
+    table->hides_first_row = false;
+    forget_cells(table);
+}

@@ -1,0 +1,26 @@
+/* Text in aligned columns. */
+#pragma once
+
+#include "cli/terminal.h"
+
+typedef struct Table Table;
+
+typedef enum { ALIGN_LEFT, ALIGN_RIGHT } Align;
+
+/* Every line starts with `indent` spaces. */
+Table *table_new(size_t indent);
+void table_free(Table *table);
+DEFINE_AUTO(Table, table_free)
+
+/* Add all columns before the first cell. A table whose titles are all NULL has no heading. */
+void table_add_column(Table *table, const char *title, Align align);
+/* Keeps room for cells that have not come yet. */
+void table_widen_last_column(Table *table, size_t width);
+
+/* Fills the next cell, from left to right and row by row. The text is made printable. */
+void table_add(Table *table, const char *format, ...) PRINTF_LIKE(2);
+void table_add_styled(Table *table, Style style, const char *format, ...) PRINTF_LIKE(3);
+
+/* Prints the rows added since the last call, and forgets them. The first call prints the heading.
+ */
+void table_print(Table *table, FILE *stream);

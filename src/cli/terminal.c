@@ -1,0 +1,111 @@
+#include "cli/terminal.h"
+
+#include <locale.h>
+#include <poll.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+#include <wchar.h>
+
+#include "base/text.h"
+
+enum { PROGRESS_SIZE = 256 };
+
+static bool is_terminal(FILE *stream)
+{
+    return isatty(fileno(stream)) && !text_equal(getenv("TERM"), "dumb");
+}
+
+static bool wants_colour(FILE *stream)
+{
+    const char *no_colour = getenv("NO_COLOR");
+    return !(no_colour && no_colour[0]) && is_terminal(stream);
+}
+
+void terminal_print(FILE *stream, Style style, const char *format, ...)
+{
+    static const int codes[] = {
+        [STYLE_HEADING] = 1, [STYLE_GOOD] = 32, [STYLE_WARNING] = 33, [STYLE_BAD] = 31};
+    const bool coloured = style != STYLE_PLAIN && wants_colour(stream);
+    if (coloured)
+        fprintf(stream, "\033[%dm", codes[style]);
+    va_list arguments;
+    va_start(arguments, format);
+    vfprintf(stream, format, arguments);
+    va_end(arguments);
+    if (coloured)
+        fputs("\033[0m", stream);
+}
+
+static size_t width_in_current_locale(const char *text)
+{
+    size_t width = 0;
+    for (size_t left = strlen(text), step = 0; left > 0; left -= step, text += step) {
+        wchar_t character = 0;
+        step = mbrtowc(&character, text, left, &(mbstate_t){0});
+        if (step > left) {
+            /* No UTF-8 locale is installed: count each character's first byte. */
+            step = 1;
+            width += (text[0] & 0xC0) != 0x80;
+        } else {
+            const int columns = wcwidth(character);
+            width += columns < 0 ? 1 : (size_t)columns;
+        }
+    }
+    return width;
+}
+
+size_t terminal_text_width(const char *text)
+{
+    /* Our text is UTF-8 even where SSH or cron has left the locale at "C". */
+    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    locale_t previous = uselocale(utf8);
+    const size_t width = width_in_current_locale(text);
+    uselocale(previous);
+    if (utf8)
+        freelocale(utf8);
+    return width;
+}
+
+void progress_show(const char *format, ...)
+{
+    if (!is_terminal(stderr))
+        return;
+    char line[PROGRESS_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(line, sizeof line, format, arguments);
+    va_end(arguments);
+    text_make_printable(line);
+    fflush(stdout);
+    /* Wrapping is off meanwhile, because a wrapped line could not be replaced. */
+    fprintf(stderr, "\r\033[K\033[?7l%s\033[?7h\r", line);
+}
+
+void progress_clear(void)
+{
+    if (is_terminal(stderr))
+        fputs("\033[K", stderr);
+}
+
+int interrupt_descriptor_open(void)
+{
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
+    sigset_t signals;
+    sigemptyset(&signals);
+    for (size_t i = 0; i < ARRAY_LENGTH(numbers); i++) {
+        /* A blocked signal is delivered even if ignored, which would defeat nohup. */
+        struct sigaction action;
+        sigaction(numbers[i], NULL, &action);
+        if (numbers[i] != SIGHUP || action.sa_handler != SIG_IGN)
+            sigaddset(&signals, numbers[i]);
+    }
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    return signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
+}
+
+bool interrupt_is_pending(int descriptor)
+{
+    return poll(&(struct pollfd){.fd = descriptor, .events = POLLIN}, 1, 0) > 0;
+}

@@ -1,0 +1,28 @@
+/* Colour, progress and Ctrl-C. Colour and progress appear only on a terminal. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+
+#include "base/memory.h"
+
+typedef enum { STYLE_PLAIN, STYLE_HEADING, STYLE_GOOD, STYLE_WARNING, STYLE_BAD } Style;
+
+/* In colour if `stream` is a terminal that has it, and NO_COLOR is not set. */
+void terminal_print(FILE *stream, Style style, const char *format, ...) PRINTF_LIKE(3);
+
+/* The columns that UTF-8 text takes, whatever the user's locale. */
+size_t terminal_text_width(const char *text);
+
+/* One line on standard error that replaces the last. Clear it before printing anything else. */
+void progress_show(const char *format, ...) PRINTF_LIKE(1);
+void progress_clear(void);
+
+/*
+ * From now on SIGINT, SIGTERM and SIGHUP only make the returned descriptor readable; -1 on failure.
+ * Call it before any thread starts. The caller closes it.
+ */
+int interrupt_descriptor_open(void);
+/* Whether such a signal has come. The descriptor stays readable. */
+bool interrupt_is_pending(int descriptor);
