@@ -1,0 +1,111 @@
+"""Child processes with their output on record, and waiting for a condition."""
+
+from __future__ import annotations
+
+import os
+import re
+import subprocess
+import threading
+import time
+from pathlib import Path
+from signal import SIGCONT, SIGTERM
+from typing import Callable, Mapping, Sequence, TypeVar
+
+REPOSITORY = Path(__file__).resolve().parents[3]
+BUILD = Path(os.environ.get("FLOWGATE_BUILD", REPOSITORY / "build")).resolve()
+
+# Only a failing test waits this long, so it can allow for sanitizers on a loaded machine.
+TIMEOUT = 30.0
+
+SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY): \w+Sanitizer|: runtime error: ")
+NOT_INHERITED = re.compile(r"(?i)\w+_proxy|NOTIFY_SOCKET|WATCHDOG_\w+|JOURNAL_STREAM"
+                           r"|STATE_DIRECTORY|CREDENTIALS_DIRECTORY")
+
+Result = TypeVar("Result")
+
+
+def wait_until(condition: Callable[[], Result | None], what: str | Callable[[], str] = "",
+               timeout: float = TIMEOUT) -> Result:
+    """Returns the first true result of `condition`."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout} s for {what() if callable(what) else what}")
+        time.sleep(0.03)
+    return result
+
+
+def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
+    """Ours, less what would tie a child to a proxy or to the service that runs the tests."""
+    kept = {name: value for name, value in os.environ.items() if not NOT_INHERITED.fullmatch(name)}
+    return {"UBSAN_OPTIONS": "print_stacktrace=1", **kept, **(extra or {})}
+
+
+def run_program(*command: str | Path, status: int | None = 0, stdin: str = "",
+                env: Mapping[str, str] | None = None,
+                timeout: float = 2 * TIMEOUT) -> subprocess.CompletedProcess[str]:
+    """Runs to the end. Fails on a sanitizer's report, or on another exit status (None: any)."""
+    done = subprocess.run(command, input=stdin, env=environment(env), timeout=timeout,
+                          capture_output=True, encoding="utf-8", errors="replace", check=False)
+    assert not SANITIZER_REPORT.search(done.stderr), done.stderr
+    assert status in (None, done.returncode), (
+        f"exit status {done.returncode}, not {status}\n{done.stdout}{done.stderr}")
+    return done
+
+
+class Process:
+    """A program in the background. `lines` gathers its standard output and error."""
+
+    def __init__(self, command: Sequence[str | Path], env: Mapping[str, str] | None = None) -> None:
+        self.name = Path(command[0]).name
+        self.lines: list[str] = []
+        self._child = subprocess.Popen(
+            command, env=environment(env), stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT, encoding="utf-8", errors="replace")
+        self.pid = self._child.pid
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self) -> None:
+        assert self._child.stdout
+        with self._child.stdout as output:
+            for line in output:
+                self.lines.append(line.rstrip("\n"))
+
+    @property
+    def output(self) -> str:
+        return "\n".join(self.lines)
+
+    @property
+    def running(self) -> bool:
+        return self._child.poll() is None
+
+    def find(self, pattern: str, since: int = 0) -> list[str]:
+        """The lines from number `since` in which a regular expression is found."""
+        return [line for line in self.lines[since:] if re.search(pattern, line)]
+
+    def wait_for_line(self, pattern: str, since: int = 0, timeout: float = TIMEOUT) -> str:
+        wait_until(lambda: self.find(pattern, since) or not self._reader.is_alive(),
+                   f"{self.name} to say {pattern!r}", timeout)
+        found = self.find(pattern, since)
+        assert found, f"{self.name} ended without saying {pattern!r}:\n{self.output}"
+        return found[0]
+
+    def signal(self, number: int) -> None:
+        self._child.send_signal(number)
+
+    def wait(self, timeout: float = TIMEOUT) -> int:
+        """The exit status. Fails on a sanitizer's report; kills the program if it hangs."""
+        try:
+            status = self._child.wait(timeout)
+        finally:
+            self._child.kill()
+            self._child.wait()
+            self._reader.join(TIMEOUT)
+        assert not SANITIZER_REPORT.search(self.output), self.output
+        return status
+
+    def stop(self, number: int = SIGTERM) -> int:
+        self.signal(number)
+        self.signal(SIGCONT)
+        return self.wait()
