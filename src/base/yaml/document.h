@@ -6,6 +6,15 @@
 
 #include "base/error.h"
 
+enum {
+    DOCUMENT_SIZE_MAX = 1024 * 1024,
+    DOCUMENT_DEPTH_MAX = 32,
+    DOCUMENT_NODES_MAX = 200000, /* keys and values, with every alias expanded */
+    DOCUMENT_KEYS_MAX = 512,     /* in one map */
+    DOCUMENT_KEY_LENGTH_MAX = 128,
+    DOCUMENT_ANCHORS_MAX = 256,
+};
+
 typedef enum { NODE_EMPTY, NODE_SCALAR, NODE_LIST, NODE_MAP } NodeKind;
 
 /* Aliases and merge keys are already expanded. A map's items keep the order of the file. */

@@ -11,7 +11,12 @@ const Node *node_get(const Node *map, const char *key);
 /* The same, but NULL comes with an error. */
 const Node *node_require(const Node *map, const char *key, Error *error);
 
-/* A map with none but these keys (NULL-terminated); suggests the nearest. NULL or empty passes. */
+/* NULL passes, and an empty value passes for a list or a map. */
+bool node_check_kind(const Node *node, NodeKind kind, Error *error);
+/*
+ * A map with none but these keys (NULL-terminated); suggests the nearest. NULL or empty passes.
+ * So do keys that start with "x-", which are a place for anchors.
+ */
 bool node_check_keys(const Node *map, const char *const keys[], Error *error);
 
 /* A NULL node succeeds and leaves the value alone, so a default is simply set beforehand. */
@@ -22,5 +27,8 @@ bool node_to_integer(const Node *node, int64_t min, int64_t max, int64_t *value,
 /* "10", "10 s", "1.5s", "2min", "40ms"; a bare number is in seconds. */
 bool node_to_duration(const Node *node, int64_t min_us, int64_t max_us, int64_t *value_us,
                       Error *error);
+/* "500kB", "64MB", "1.5 GiB", all in steps of 1024; a bare number is in bytes. */
+bool node_to_size(const Node *node, int64_t min_bytes, int64_t max_bytes, int64_t *value_bytes,
+                  Error *error);
 /* The index in `names` (NULL-terminated), ignoring letter case. */
 bool node_to_choice(const Node *node, const char *const names[], size_t *index, Error *error);
