@@ -1,0 +1,217 @@
+#include "daemon/daemon.h"
+
+#include <malloc.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/text.h"
+#include "daemon/fleet.h"
+#include "daemon/loop.h"
+#include "daemon/notify.h"
+#include "mqtt/publisher.h"
+
+/* Counted from the signal. What is left of the promised 5 s is for closing the store. */
+#define BUSES_STOPPED_US (BUS_STOP_LIMIT_US + 200 * US_PER_MS)
+#define LINK_CLOSED_US (4400 * US_PER_MS)
+
+typedef struct {
+    const char *config_path;
+    Config *config;
+    Config *next_config; /* while a reload waits for buses to stop */
+    char *state_dir;     /* the one in use, which a reload cannot change */
+    Loop loop;
+    Store *store;
+    Fleet *fleet;
+    Publisher *publisher;
+    int exit_status;
+} Daemon;
+
+static size_t count_meters(const Config *config)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < config->bus_count; i++)
+        count += config->buses[i]->meter_count;
+    return count;
+}
+
+static void report_status(void *context)
+{
+    const Daemon *daemon = context;
+    if (daemon->publisher && !daemon->loop.stop_wanted)
+        notify_status(fleet_online_count(daemon->fleet), count_meters(daemon->config),
+                      publisher_is_connected(daemon->publisher));
+}
+
+static int report_failure(const Error *error, int exit_status)
+{
+    log_error(NULL, "%s", error->text);
+    notify_failure(error->text);
+    return exit_status;
+}
+
+static void report_configuration(const Daemon *daemon, const char *occasion)
+{
+    const size_t meters = count_meters(daemon->config);
+    const size_t buses = daemon->config->bus_count;
+    if (meters == 0)
+        log_info(NULL, "%s with no meters: idle until some are added to %s", occasion,
+                 daemon->config_path);
+    else
+        log_info(NULL, "%s with %zu meter%s on %zu bus%s", occasion, meters, meters == 1 ? "" : "s",
+                 buses, buses == 1 ? "" : "es");
+}
+
+static void on_event(void *context, const Event *event)
+{
+    Daemon *daemon = context;
+    publisher_handle(daemon->publisher, event);
+    if (event->kind == EVENT_ONLINE || event->kind == EVENT_OFFLINE)
+        report_status(daemon);
+}
+
+static void on_tick(void *context)
+{
+    const Daemon *daemon = context;
+    if (fleet_check_progress(daemon->fleet))
+        notify_alive();
+}
+
+static bool submit(void *context, Command *command, Verdict *verdict)
+{
+    const Daemon *daemon = context;
+    return fleet_submit(daemon->fleet, command, verdict);
+}
+
+static bool read_stats(void *context, const BusConfig *bus, BusStats *stats, MeterStats *meters)
+{
+    const Daemon *daemon = context;
+    return fleet_read_stats(daemon->fleet, bus, stats, meters);
+}
+
+static void start_buses(Daemon *daemon, const char *occasion)
+{
+    report_configuration(daemon, occasion);
+    Error error;
+    if (!fleet_start(daemon->fleet, daemon->config, &error)) {
+        daemon->exit_status = report_failure(&error, EXIT_FAILURE);
+        loop_want_stop(&daemon->loop);
+        return;
+    }
+    /* Reading the YAML files takes more memory than all the rest; hand it back. */
+    malloc_trim(0);
+    report_status(daemon);
+    notify_ready();
+}
+
+static void daemon_start(Daemon *daemon)
+{
+    daemon->state_dir = memory_copy_text(daemon->config->state_dir);
+    daemon->store = store_open(daemon->state_dir);
+    daemon->fleet = fleet_new(daemon->loop.events, daemon->store, on_event, daemon);
+    const PublisherHost host = {submit, read_stats, report_status, daemon};
+    daemon->publisher = publisher_new(daemon->loop.events, daemon->config, daemon->store, &host);
+    start_buses(daemon, PACKAGE_STRING " started");
+}
+
+static void adopt_next_config(Daemon *daemon)
+{
+    AUTO(config_free) Config *old = daemon->config;
+    daemon->config = TAKE(daemon->next_config);
+    /* Closing a link turns the loop, and a publisher that is half changed must hear no events. */
+    fleet_hold_events(daemon->fleet, true);
+    publisher_configure(daemon->publisher, daemon->config);
+    fleet_hold_events(daemon->fleet, false);
+    if (!text_equal(daemon->config->state_dir, daemon->state_dir))
+        log_warning(NULL, "state_dir stays %s until the next start", daemon->state_dir);
+}
+
+/* The loop keeps turning while changed buses wind down, so the others notice nothing. */
+static void daemon_reload(Daemon *daemon)
+{
+    notify_reloading();
+    Error error;
+    daemon->next_config = config_load(daemon->config_path, &error);
+    if (!daemon->next_config) {
+        log_error(NULL, "not reloaded, so nothing changes: %s", error.text);
+        notify_ready();
+        return;
+    }
+    config_keep_unchanged(daemon->next_config, daemon->config);
+    fleet_wind_down(daemon->fleet, daemon->next_config);
+    while (fleet_is_winding_down(daemon->fleet) && !daemon->loop.stop_wanted)
+        loop_turn(&daemon->loop, TIME_NEVER);
+    if (daemon->loop.stop_wanted)
+        return;
+    adopt_next_config(daemon);
+    start_buses(daemon, "reloaded");
+}
+
+static void daemon_serve(Daemon *daemon)
+{
+    while (!daemon->loop.stop_wanted) {
+        if (daemon->loop.reload_wanted) {
+            daemon->loop.reload_wanted = false;
+            daemon_reload(daemon);
+        } else {
+            loop_turn(&daemon->loop, TIME_NEVER);
+        }
+    }
+}
+
+static void daemon_stop(Daemon *daemon)
+{
+    const int64_t began_us = daemon->loop.stop_wanted_us;
+    notify_stopping();
+    fleet_wind_down(daemon->fleet, NULL);
+    while (fleet_is_winding_down(daemon->fleet) &&
+           loop_turn(&daemon->loop, began_us + BUSES_STOPPED_US))
+        continue;
+
+    fleet_hold_events(daemon->fleet, true);
+    publisher_close(daemon->publisher,
+                    time_later(began_us + LINK_CLOSED_US - clock_monotonic_us(), 0));
+    publisher_free(TAKE(daemon->publisher));
+    store_close(daemon->store);
+    if (fleet_is_winding_down(daemon->fleet)) {
+        /* Its thread can be neither joined nor robbed of its memory. */
+        log_error(NULL, "stopped without waiting for a bus that does not respond");
+        _exit(EXIT_FAILURE);
+    }
+    fleet_free(daemon->fleet);
+    free(daemon->state_dir);
+    log_info(NULL, "stopped");
+}
+
+static int daemon_live(Daemon *daemon)
+{
+    Error error;
+    if (!loop_open(&daemon->loop, &error))
+        return report_failure(&error, EXIT_FAILURE);
+    daemon->config = config_load(daemon->config_path, &error);
+    if (!daemon->config)
+        return report_failure(&error, EX_CONFIG);
+    daemon_start(daemon);
+    daemon_serve(daemon);
+    daemon_stop(daemon);
+    return daemon->exit_status;
+}
+
+int daemon_run(const char *config_path)
+{
+    log_prefer_journal();
+    /* The threads allocate little, and an arena for each would cost more than it saves. */
+    mallopt(M_ARENA_MAX, 1);
+
+    Daemon daemon = {
+        .config_path = config_path,
+        .loop = {.tick_interval_us = notify_alive_interval_us(),
+                 .tick = on_tick,
+                 .context = &daemon},
+    };
+    const int exit_status = daemon_live(&daemon);
+    loop_close(&daemon.loop);
+    config_free(daemon.next_config);
+    config_free(daemon.config);
+    return exit_status;
+}
