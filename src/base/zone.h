@@ -6,13 +6,17 @@
 
 typedef struct Zone Zone;
 
-/* An IANA name such as "Asia/Tokyo", or NULL for the system's zone. */
+/* An IANA name such as "Asia/Tokyo", an offset such as "+09:00", or NULL for the system's zone. */
 Zone *zone_load(const char *name, Error *error);
 void zone_free(Zone *zone);
 DEFINE_AUTO(Zone, zone_free)
+bool zone_equal(const Zone *a, const Zone *b);
 
 LocalTime zone_to_local(const Zone *zone, int64_t utc_us);
-/* In the repeated hour of autumn, the instant nearer to `near_utc_us`. */
+/*
+ * In the repeated hour of autumn, the instant nearer to `near_utc_us`. The hour that spring skips
+ * is read as a clock shows it that has not been put forward yet.
+ */
 int64_t zone_to_utc_us(const Zone *zone, const LocalTime *time, int64_t near_utc_us);
 
 /* "2026-03-01", "2026-03-01 10:15" or RFC 3339. Without Z or an offset it is a time in `zone`. */

@@ -37,8 +37,7 @@ static Node scalar(const char *text)
 START_TEST(untidy_files_read_like_the_clean_one)
 {
     static const char *const untidy[] = {
-        "\xEF\xBB\xBF"
-        "a: 1\r\nb: x\u3000y\r\n",
+        "\uFEFFa: 1\r\nb: x\u3000y\r\n",
         "a: 1\rb: x\u3000y",
         "# \x83\x7B\x83\x43\x83\x89\x81\x5B \xC2\x85 \xE2\x80\xA8 z\nA: '1'\nb: x\u3000y # \xB0\n",
         "---\na:\t1\n\t\n\u3000# note\nb: \"x\u3000y\"\n---\n",
