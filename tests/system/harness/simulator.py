@@ -279,7 +279,7 @@ class Simulator:
 
     def measurements(self, meter: str) -> dict[str, float]:
         """The present values of what measure() sets."""
-        return dict(self.command("measure", meter=meter)["values"])
+        return self.command("measure", meter=meter)
 
     def freeze(self, meter: str, frozen: bool = True) -> None:
         """Stops or restarts all measurements and totals. The clock runs on."""

@@ -1,0 +1,100 @@
+/* One simulated meter: what all families share, and the hooks where they differ. */
+#pragma once
+
+#include "sim/arguments.h"
+#include "sim/meters/bank.h"
+#include "sim/meters/logbook.h"
+#include "sim/meters/message.h"
+#include "sim/meters/pipe.h"
+
+typedef enum { SIM_PARITY_NONE, SIM_PARITY_EVEN, SIM_PARITY_ODD } SimParity;
+
+typedef struct {
+    int32_t baud;
+    SimParity parity;
+    int32_t stop_bits;
+} SimLine;
+
+typedef struct SimMeter SimMeter;
+
+typedef struct {
+    const char *model;
+    bool ascii;
+    int32_t lowest_address;
+    int32_t highest_address;
+    int32_t factory_address;
+    int32_t bauds[3];
+    SimParity parity;
+    uint32_t stride;
+    int64_t read_delay_us;
+    int64_t write_delay_us;      /* one setting */
+    int64_t write_many_delay_us; /* several */
+    int64_t standby_us;
+
+    /* Takes the model's own keys, and lays out the registers as they leave the factory. */
+    void (*build)(SimMeter *meter, Arguments *arguments);
+    /* Brings the registers up to date with the pipe and the time. */
+    void (*refresh)(SimMeter *meter);
+    void (*serve)(SimMeter *meter, const Query *query, Answer *answer);
+    /* The side effects of a write to the word at `address`, from the bus or the keys. */
+    void (*written)(SimMeter *meter, uint32_t address);
+    void (*power_on)(SimMeter *meter); /* may be NULL */
+} Family;
+
+/* In place of a time that was not given for this meter. */
+#define TIMING_OF_FAMILY INT64_C(-1)
+
+struct SimMeter {
+    const Family *family;
+    char name[65];
+    uint8_t address;
+    SimLine line;
+    int64_t delay_us;   /* or TIMING_OF_FAMILY */
+    int64_t standby_us; /* or TIMING_OF_FAMILY */
+
+    bool powered;
+    int64_t now_us;
+    int64_t deaf_until_us;
+    Pipe pipe;
+    Bank holding;
+    Bank input;
+    Bank stored;
+
+    /* Aichi */
+    bool pressure_sensor;
+    bool uz_series;
+    int32_t diameter;
+    uint16_t pulse_constant; /* as it was before the write in hand */
+    int64_t clock_offset_us; /* local time less monotonic time */
+    Logbook *logbook;        /* NULL without a clock and a log */
+    uint32_t alarm_clears;
+
+    /* Dwyer */
+    int64_t store_us;
+    int64_t initialise_us;
+    int64_t storing_until_us;
+    uint16_t shown_system; /* the units that the settings are expressed in */
+    uint16_t shown_flow_unit;
+    uint32_t stores;
+    uint32_t initialisations;
+};
+
+/* From "aichi-ux-uz,address=2,...". An unpaced meter has no delays unless it names them. */
+SimMeter *sim_meter_new(const char *description, bool paced, Error *error);
+void sim_meter_free(SimMeter *meter);
+DEFINE_AUTO(SimMeter, sim_meter_free)
+
+/* Call this before looking at or changing anything in the meter. */
+void sim_meter_advance(SimMeter *meter, int64_t now_us);
+/* A change made at the keys: unchecked and stored. Measured registers become pinned. */
+void sim_meter_set(SimMeter *meter, Bank *bank, uint32_t address, const Words *words);
+void sim_meter_power(SimMeter *meter, bool on);
+
+int64_t sim_meter_delay_us(const SimMeter *meter, const Query *query);
+int64_t sim_meter_standby_us(const SimMeter *meter);
+
+int64_t sim_meter_clock_s(const SimMeter *meter);
+void sim_meter_set_clock(SimMeter *meter, int64_t local_s);
+
+/* A start bit, eight data bits, the parity bit if any, and the stop bits. */
+double sim_line_character_us(SimLine line);
