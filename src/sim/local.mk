@@ -1,4 +1,5 @@
 bin_PROGRAMS += flowgate-sim
+dist_man_MANS += docs/man/flowgate-sim.1
 flowgate_sim_LDADD = $(BASE_LIBS)
 flowgate_sim_SOURCES = \
 	src/sim/arguments.c src/sim/arguments.h \

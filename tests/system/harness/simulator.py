@@ -17,7 +17,6 @@ clock of time.monotonic(). A meter's own times are naive datetimes: it knows no 
 from __future__ import annotations
 
 import json
-import os
 import shutil
 import socket
 import struct
@@ -31,6 +30,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Iterable, Literal, Sequence
 
+from .process import BUILD, TIMEOUT
+
 Bank = Literal["holding", "input", "stored"]
 HistoryOrder = Literal["newest_first", "oldest_first", "ring"]
 FaultKind = Literal[
@@ -38,7 +39,7 @@ FaultKind = Literal[
     "noise_after", "pieces", "exception", "refuse", "ignore_write", "override", "text", "babble"]
 
 WRITE_FUNCTIONS = (0x05, 0x06, 0x10)
-REPOSITORY = Path(__file__).resolve().parents[3]
+PROGRAM = BUILD / "flowgate-sim"
 
 
 class SimulatorError(Exception):
@@ -68,6 +69,8 @@ class SimMeter:
 
     def argument(self) -> str:
         fields = {key: value for key, value in vars(self).items() if key != "model"}
+        if not self.model.startswith("aichi-as"):
+            del fields["logging"]
         return ",".join([self.model, *_pairs(fields)])
 
     def options(self) -> dict[str, bool | int | str]:
@@ -203,10 +206,9 @@ class Simulator:
         self.stop()
 
     def start(self) -> Simulator:
-        program = Path(os.environ.get("FLOWGATE_BUILD", REPOSITORY / "build")) / "flowgate-sim"
         control = str(self._folder / "control")
         self.process = subprocess.Popen(
-            [str(program), "--port", self.port, "--control", control, *self._flags,
+            [str(PROGRAM), "--port", self.port, "--control", control, *self._flags,
              *(meter.argument() for meter in self.meters)],
             stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
         assert self.process.stdout
@@ -424,12 +426,13 @@ class Simulator:
         return self.exchanges(since=since, system_area=True)
 
     def wait_for_exchanges(self, at_least: int = 1, meter: str | None = None, *, since: int = 0,
-                           timeout: float = 30, **wanted: object) -> list[Exchange]:
+                           timeout: float = TIMEOUT, period: float = 0.05,
+                           **wanted: object) -> list[Exchange]:
         """Waits until exchanges() with the same filter has `at_least` entries; returns them."""
         deadline = time.monotonic() + timeout
         while len(found := self.exchanges(meter, since=since, **wanted)) < at_least:
             if time.monotonic() > deadline:
                 raise TimeoutError(f"{len(found)} of {at_least} exchanges with {meter or 'any'} "
                                    f"{wanted}; the last ones: {self._exchanges[-3:]}")
-            time.sleep(0.05)
+            time.sleep(period)
         return found
