@@ -19,5 +19,6 @@ const char *outcome_name(Outcome outcome)
 int64_t query_limit_us(const Query *query)
 {
     size_t bytes = request_query_bytes(&query->request) + FRAME_BYTES_MAX;
-    return wire_time_us(&query->line, bytes) + query->response_us + EXCHANGE_GRACE_US;
+    /* A late reply to an earlier query starts the response time again. */
+    return wire_time_us(&query->line, bytes) + 2 * query->response_us + EXCHANGE_GRACE_US;
 }

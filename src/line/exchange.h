@@ -7,8 +7,8 @@
 /* Modbus Messaging on TCP/IP 1.0b, section 3.1.2; an RTU frame has at most 256. */
 enum { FRAME_BYTES_MAX = 260 };
 
-/* What an exchange may take beyond wire and response times: slack, and pauses within a reply. */
-#define EXCHANGE_GRACE_US (1500 * US_PER_MS)
+/* What an exchange may take beyond wire and response times: slack, pauses and doubt. */
+#define EXCHANGE_GRACE_US (3 * US_PER_S)
 
 typedef struct {
     Protocol protocol;
@@ -26,7 +26,7 @@ typedef enum {
     OUTCOME_TRUNCATED,
     OUTCOME_WRONG_ADDRESS,
     OUTCOME_GARBLED,   /* bytes came, but no frame that fits; or the line never fell silent */
-    OUTCOME_LATE,      /* a fitting reply that may answer an earlier query: ask again */
+    OUTCOME_LATE,      /* the meter's reply may be to an earlier query: ask again */
     OUTCOME_PORT_LOST, /* the port is closed now */
     OUTCOME_COUNT,
 } Outcome;
@@ -51,5 +51,5 @@ typedef struct {
 /* "ok", "exception", "timeout", ...: the keys in `stats`. */
 const char *outcome_name(Outcome outcome);
 
-/* The longest that line_exchange can take over this query. */
+/* The longest that line_exchange can take over this query; a plain timeout is far shorter. */
 int64_t query_limit_us(const Query *query);

@@ -20,10 +20,10 @@ Line *line_new(const Port *port, LogSubject subject, int cancel_fd);
 void line_free(Line *line);
 DEFINE_AUTO(Line, line_free)
 
-/* OPEN_TAKEN: another process holds the port's lock. */
+/* OPEN_TAKEN: another process holds the port's lock. The error names the port. */
 OpenStatus line_open(Line *line, const LineSettings *settings, Error *error);
 bool line_is_open(const Line *line);
-/* Why the port was last lost. */
+/* Why the port was last lost; it names the port. */
 const char *line_loss(const Line *line);
 
 /*
@@ -33,5 +33,11 @@ const char *line_loss(const Line *line);
  */
 size_t line_listen(Line *line, int64_t until_us, int wake_fd);
 
-/* Sends the query at once, exactly once, and waits for its reply. */
+/*
+ * Sends the query at once, exactly once, and waits for its reply. On a newly opened line a read
+ * must be answered before any write: that is how the line learns whether the adapter echoes.
+ */
 void line_exchange(Line *line, const Query *query, Reply *reply);
+
+/* Takes one of the addresses from which a reply has come after its time; false if there is none. */
+bool line_take_late_address(Line *line, uint8_t *address);

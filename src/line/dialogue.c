@@ -1,0 +1,216 @@
+#include "line/dialogue.h"
+
+#include <string.h>
+
+#include "line/ascii_frame.h"
+
+/* Modbus Application Protocol 1.1b3, section 7: a gateway speaks, not the meter. */
+enum { EXCEPTION_GATEWAY_PATH = 0x0A, EXCEPTION_GATEWAY_TARGET = 0x0B };
+
+/* Time to wake and be listening again before the last byte of a reply. */
+#define WAKE_AHEAD_US INT64_C(700)
+
+void dialogue_clear(Dialogue *dialogue)
+{
+    ledger_clear(&dialogue->ledger);
+}
+
+static Framing framing_of(const Dialogue *dialogue)
+{
+    if (dialogue->query.protocol == PROTOCOL_ASCII)
+        return FRAMING_ASCII;
+    return dialogue->transport == TRANSPORT_MODBUS_TCP ? FRAMING_TCP : FRAMING_RTU;
+}
+
+static int64_t wire_us(const Dialogue *dialogue, size_t bytes)
+{
+    return wire_time_us(&dialogue->query.line, bytes);
+}
+
+static int64_t answer_wire_us(const Dialogue *dialogue)
+{
+    return wire_us(dialogue, request_reply_bytes(&dialogue->query.request));
+}
+
+/* From a byte on the meter's wire to that byte here. A device server may wait for a whole frame. */
+static int64_t slack_us(const Dialogue *dialogue)
+{
+    if (dialogue->transport == TRANSPORT_SERIAL)
+        return SERIAL_SLACK_US + wire_us(dialogue, 1);
+    return NETWORK_SLACK_US + answer_wire_us(dialogue);
+}
+
+const QueryFrame *dialogue_begin(Dialogue *dialogue, const Query *query, Reply *reply,
+                                 int64_t now_us)
+{
+    dialogue->query = *query;
+    dialogue->reply = reply;
+    dialogue->is_answered = false;
+    dialogue->other_frames = OUTCOME_TIMEOUT;
+    dialogue->sent_us = now_us + wire_us(dialogue, request_query_bytes(&query->request));
+    dialogue->due_us = dialogue->sent_us + query->response_us + slack_us(dialogue);
+    dialogue->heard_us = now_us;
+    *reply = (Reply){.started_us = now_us};
+
+    Framing framing = framing_of(dialogue);
+    frame_build(framing, query, ++dialogue->transaction, &dialogue->frame);
+    receiver_reset(&dialogue->receiver, framing, &dialogue->frame, dialogue->echo);
+    if (framing != FRAMING_TCP)
+        ledger_open(&dialogue->ledger, query, dialogue->due_us - now_us + answer_wire_us(dialogue),
+                    now_us);
+    return &dialogue->frame;
+}
+
+static Outcome outcome_of(const Frame *frame)
+{
+    if (!frame->is_exception)
+        return OUTCOME_OK;
+    if (frame->function == FUNCTION_ASCII_READ)
+        return frame->exception == ASCII_ERROR_LRC ? OUTCOME_BAD_CHECKSUM : OUTCOME_EXCEPTION;
+    bool from_gateway =
+        frame->exception == EXCEPTION_GATEWAY_PATH || frame->exception == EXCEPTION_GATEWAY_TARGET;
+    return from_gateway ? OUTCOME_TIMEOUT : OUTCOME_EXCEPTION;
+}
+
+static void take_answer(Dialogue *dialogue, const Frame *frame)
+{
+    Reply *reply = dialogue->reply;
+    dialogue->is_answered = true;
+    reply->outcome = outcome_of(frame);
+    reply->exception = frame->exception;
+    reply->write_echo = frame->write_echo;
+    reply->size = frame->data_size;
+    if (frame->data_size)
+        memcpy(reply->data, frame->data, frame->data_size);
+    reply->response_us =
+        time_later(0, dialogue->begun_us - wire_us(dialogue, 1) - dialogue->sent_us);
+}
+
+static bool is_waiting(const Dialogue *dialogue)
+{
+    return dialogue->reply && !dialogue->is_answered;
+}
+
+static Credit credit_by_transaction(const Dialogue *dialogue, const Frame *frame)
+{
+    if (!is_waiting(dialogue) || frame->transaction != dialogue->transaction)
+        return CREDIT_LATE;
+    bool fits =
+        frame->address == dialogue->query.address && frame_fits(frame, &dialogue->query.request);
+    return fits ? CREDIT_ANSWER : CREDIT_NONE;
+}
+
+static void hear_frame(Dialogue *dialogue, const Frame *frame)
+{
+    int64_t now_us = dialogue->heard_us;
+    int64_t linger_us = dialogue->query.response_us + slack_us(dialogue);
+    Credit credit = framing_of(dialogue) == FRAMING_TCP
+                        ? credit_by_transaction(dialogue, frame)
+                        : ledger_credit(&dialogue->ledger, frame, now_us, &linger_us);
+    if (credit == CREDIT_ANSWER) {
+        take_answer(dialogue, frame);
+        return;
+    }
+    if (credit != CREDIT_NONE && outcome_of(frame) != OUTCOME_TIMEOUT)
+        dialogue->answered_late[frame->address] = true;
+    if (!dialogue->reply)
+        return;
+
+    dialogue->reply->stray_bytes += frame->size;
+    bool from_target = frame->address == dialogue->query.address;
+    if (credit != CREDIT_NONE && from_target) {
+        /* The meter was busy until now, and may only begin on this query. */
+        dialogue->due_us = time_later(dialogue->due_us, now_us + linger_us);
+        if (outcome_of(frame) != OUTCOME_TIMEOUT)
+            dialogue->other_frames = OUTCOME_LATE;
+    } else if (credit == CREDIT_NONE && dialogue->other_frames != OUTCOME_LATE) {
+        dialogue->other_frames = from_target ? OUTCOME_GARBLED : OUTCOME_WRONG_ADDRESS;
+    }
+}
+
+void dialogue_hear(Dialogue *dialogue, const uint8_t *bytes, size_t size, int64_t now_us)
+{
+    Receiver *receiver = &dialogue->receiver;
+    dialogue->heard_us = now_us;
+    if (receiver->awaited_size == 0)
+        dialogue->begun_us = now_us;
+    receiver_push(receiver, bytes, size);
+    for (Frame frame; receiver_next(receiver, &frame);) {
+        hear_frame(dialogue, &frame);
+        if (dialogue->is_answered)
+            receiver->query = NULL;
+    }
+}
+
+/* Until the echo is accounted for, what looks like a spoilt reply may be a spoilt echo. */
+static bool is_past_echo(const Dialogue *dialogue)
+{
+    return dialogue->echo == ECHO_ABSENT || dialogue->receiver.saw_echo;
+}
+
+int64_t dialogue_deadline_us(const Dialogue *dialogue)
+{
+    const Receiver *receiver = &dialogue->receiver;
+    int64_t paused_us = dialogue->heard_us + slack_us(dialogue) + REPLY_PAUSE_US;
+    int64_t deadline_us = dialogue->due_us;
+    if (receiver->awaited_size > 0)
+        deadline_us = time_later(deadline_us, paused_us);
+    else if (receiver->saw_damaged && is_past_echo(dialogue) &&
+             dialogue->other_frames != OUTCOME_LATE)
+        deadline_us = time_earlier(deadline_us, paused_us);
+    return time_earlier(deadline_us,
+                        dialogue->reply->started_us + query_limit_us(&dialogue->query));
+}
+
+int64_t dialogue_rest_until_us(const Dialogue *dialogue)
+{
+    size_t have = dialogue->receiver.awaited_size;
+    bool in_echo = dialogue->echo == ECHO_PRESENT && !dialogue->receiver.saw_echo;
+    size_t whole = in_echo ? dialogue->frame.size : dialogue->frame.answer_size;
+    if (dialogue->transport != TRANSPORT_SERIAL || have == 0 || have + 1 >= whole)
+        return 0;
+    return dialogue->heard_us + wire_us(dialogue, whole - have) - WAKE_AHEAD_US;
+}
+
+static Outcome failure_of(const Dialogue *dialogue)
+{
+    const Receiver *receiver = &dialogue->receiver;
+    if (dialogue->other_frames != OUTCOME_TIMEOUT)
+        return dialogue->other_frames;
+    if (receiver->saw_damaged)
+        return OUTCOME_BAD_CHECKSUM;
+    if (receiver->awaited_size > 0 && (receiver->saw_opening || receiver->stray_bytes == 0))
+        return OUTCOME_TRUNCATED;
+    return receiver->stray_bytes + receiver_held(receiver) > 0 ? OUTCOME_GARBLED : OUTCOME_TIMEOUT;
+}
+
+/* A write teaches nothing, as its echo may equal its reply. Much noise may be a spoilt echo. */
+static void learn_echo(Dialogue *dialogue)
+{
+    if (request_is_write(&dialogue->query.request))
+        return;
+    if (dialogue->receiver.saw_echo)
+        dialogue->echo = ECHO_PRESENT;
+    else if (dialogue->is_answered &&
+             (dialogue->echo == ECHO_UNKNOWN || dialogue->reply->stray_bytes == 0))
+        dialogue->echo = ECHO_ABSENT;
+}
+
+void dialogue_end(Dialogue *dialogue, Instant now)
+{
+    Reply *reply = dialogue->reply;
+    Receiver *receiver = &dialogue->receiver;
+    reply->ended = now;
+    reply->stray_bytes += receiver->stray_bytes + receiver_held(receiver);
+    reply->quiet_us = dialogue->heard_us;
+    if (!dialogue->is_answered) {
+        reply->outcome = failure_of(dialogue);
+        reply->quiet_us = time_later(dialogue->heard_us, dialogue->sent_us);
+    }
+    bool spoilt = reply->outcome == OUTCOME_BAD_CHECKSUM ||
+                  (reply->outcome == OUTCOME_TRUNCATED && receiver->saw_opening);
+    ledger_close(&dialogue->ledger, spoilt && is_past_echo(dialogue), now.monotonic_us);
+    learn_echo(dialogue);
+    receiver->query = NULL;
+    dialogue->reply = NULL;
+}

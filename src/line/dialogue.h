@@ -1,0 +1,50 @@
+/*
+ * All that a line decides, without its I/O: given the bytes heard and the time, what is the reply,
+ * and how long is it worth waiting for?
+ */
+#pragma once
+
+#include "line/ledger.h"
+#include "line/port.h"
+#include "line/receiver.h"
+
+/* A USB adapter holds received bytes back for up to 16 ms. */
+#define SERIAL_SLACK_US (20 * US_PER_MS)
+#define NETWORK_SLACK_US (250 * US_PER_MS)
+/* The longest pause within a reply, beyond the slack. */
+#define REPLY_PAUSE_US (80 * US_PER_MS)
+
+/* Starts zeroed but for the transport, and must not be moved. */
+typedef struct {
+    Transport transport;
+    Echo echo;
+    uint16_t transaction;
+    Ledger ledger;
+    Receiver receiver;
+    bool answered_late[UINT8_MAX + 1]; /* by address; only ever set here */
+
+    /* The exchange in progress. */
+    Query query;
+    QueryFrame frame;
+    Reply *reply; /* NULL between exchanges */
+    bool is_answered;
+    Outcome other_frames; /* what the frames that were not the answer amount to */
+    int64_t sent_us;      /* the query's last byte left */
+    int64_t due_us;       /* the reply must have begun */
+    int64_t begun_us;     /* the first of the bytes that the receiver holds came */
+    int64_t heard_us;
+} Dialogue;
+
+void dialogue_clear(Dialogue *dialogue);
+
+/* Returns the bytes to send at `now_us`. `reply` is borrowed until dialogue_end. */
+const QueryFrame *dialogue_begin(Dialogue *dialogue, const Query *query, Reply *reply,
+                                 int64_t now_us);
+/* Takes up to RECEIVER_CHUNK_MAX bytes, between exchanges too. */
+void dialogue_hear(Dialogue *dialogue, const uint8_t *bytes, size_t size, int64_t now_us);
+/* When to give up, unless more is heard. */
+int64_t dialogue_deadline_us(const Dialogue *dialogue);
+/* The reply cannot be complete before this, so there is no need to wake for each of its bytes. */
+int64_t dialogue_rest_until_us(const Dialogue *dialogue);
+/* Completes the reply. */
+void dialogue_end(Dialogue *dialogue, Instant now);

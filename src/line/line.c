@@ -1,0 +1,205 @@
+#include "line/line.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "line/dialogue.h"
+#include "line/network.h"
+#include "line/serial.h"
+#include "line/trace.h"
+#include "line/wait.h"
+
+/* A peer that floods cannot hold a query back for longer than these reads take. */
+enum { DRAIN_READS_MAX = 16 };
+
+struct Line {
+    Port port;
+    int cancel_fd;
+    int fd;         /* -1 while closed */
+    Serial *serial; /* owns `fd` on a serial port */
+    Network network;
+    Error loss;
+    Dialogue dialogue;
+    Trace trace;
+};
+
+Line *line_new(const Port *port, LogSubject subject, int cancel_fd)
+{
+    Line *line = memory_new(1, sizeof *line);
+    line->port = *port;
+    line->cancel_fd = cancel_fd;
+    line->fd = -1;
+    line->network = NETWORK_IDLE;
+    line->dialogue.transport = port->transport;
+    line->trace.subject = subject;
+    return line;
+}
+
+static void close_port(Line *line)
+{
+    if (line->serial)
+        serial_close(TAKE(line->serial));
+    else if (line->fd >= 0)
+        close(line->fd);
+    line->fd = -1;
+}
+
+void line_free(Line *line)
+{
+    if (!line)
+        return;
+    close_port(line);
+    network_clear(&line->network);
+    dialogue_clear(&line->dialogue);
+    free(line);
+}
+
+static OpenStatus open_port(Line *line, const LineSettings *settings, Error *error)
+{
+    if (line->port.transport != TRANSPORT_SERIAL)
+        return network_connect(&line->network, &line->port, line->cancel_fd, &line->fd, error);
+    OpenStatus status = serial_open(&line->port, settings, &line->serial, error);
+    if (status == OPEN_OK)
+        line->fd = serial_descriptor(line->serial);
+    return status;
+}
+
+OpenStatus line_open(Line *line, const LineSettings *settings, Error *error)
+{
+    close_port(line);
+    /* It may be another adapter now. The meters are the same, so what they owe stands. */
+    line->dialogue.echo = ECHO_UNKNOWN;
+    OpenStatus status = open_port(line, settings, error);
+    if (status != OPEN_OK)
+        error_prefix(error, "%s", line->port.name);
+    return status;
+}
+
+bool line_is_open(const Line *line)
+{
+    return line->fd >= 0;
+}
+
+const char *line_loss(const Line *line)
+{
+    return line->loss.text;
+}
+
+static void lose_port(Line *line)
+{
+    error_prefix(&line->loss, "%s", line->port.name);
+    close_port(line);
+}
+
+/* `cause` is an errno, or 0 for the end of the input. */
+static void lose_port_to(Line *line, int cause)
+{
+    if (line->serial && (cause == 0 || cause == EIO || cause == ENODEV || cause == ENXIO))
+        error_set(&line->loss, "the adapter has gone");
+    else if (cause == 0)
+        error_set(&line->loss, "the other end closed the connection");
+    else if (cause == EAGAIN)
+        error_set(&line->loss, "it takes no more output");
+    else
+        error_set(&line->loss, "%s", strerror(cause));
+    lose_port(line);
+}
+
+/* Only after the port was found ready: otherwise a terminal's 0 would not mean the end. */
+static size_t hear(Line *line)
+{
+    uint8_t bytes[RECEIVER_CHUNK_MAX];
+    ssize_t size = read(line->fd, bytes, sizeof bytes);
+    if (size > 0) {
+        dialogue_hear(&line->dialogue, bytes, (size_t)size, clock_monotonic_us());
+        trace_hear(&line->trace, bytes, (size_t)size);
+        return (size_t)size;
+    }
+    if (size == 0 || (errno != EAGAIN && errno != EINTR))
+        lose_port_to(line, size == 0 ? 0 : errno);
+    return 0;
+}
+
+size_t line_listen(Line *line, int64_t until_us, int wake_fd)
+{
+    if (wait_for(line->fd, POLLIN, wake_fd, until_us) == WAIT_READY)
+        return hear(line);
+    trace_flush(&line->trace, "unasked");
+    return 0;
+}
+
+/* What came before the query cannot be its reply. */
+static size_t drain(Line *line)
+{
+    size_t total = 0;
+    for (int i = 0; i < DRAIN_READS_MAX && wait_for(line->fd, POLLIN, -1, 0) == WAIT_READY; i++)
+        total += hear(line);
+    return total;
+}
+
+static void send_query(Line *line, Protocol protocol, const QueryFrame *frame)
+{
+    errno = EAGAIN; /* for a short send */
+    bool sent = line->serial ? serial_send(line->serial, protocol, frame)
+                             : send(line->fd, frame->bytes, frame->size, MSG_NOSIGNAL) ==
+                                   (ssize_t)frame->size;
+    if (sent)
+        trace_query(&line->trace, protocol, frame);
+    else
+        lose_port_to(line, errno);
+}
+
+static void await_reply(Line *line)
+{
+    Dialogue *dialogue = &line->dialogue;
+    while (line_is_open(line) && wait_for(line->fd, POLLIN, line->cancel_fd,
+                                          dialogue_deadline_us(dialogue)) == WAIT_READY) {
+        bool had_echo = dialogue->receiver.saw_echo;
+        hear(line);
+        if (dialogue->is_answered || dialogue->heard_us >= dialogue_deadline_us(dialogue))
+            return;
+        if (dialogue->receiver.saw_echo && !had_echo && receiver_held(&dialogue->receiver) == 0)
+            trace_flush(&line->trace, "echo");
+        /* Also where a cancel is seen while noise keeps the port ready. */
+        int64_t rest_until_us = dialogue_rest_until_us(dialogue);
+        if (wait_for(line->fd, 0, line->cancel_fd, rest_until_us) == WAIT_WOKEN)
+            return;
+    }
+}
+
+void line_exchange(Line *line, const Query *query, Reply *reply)
+{
+    size_t drained = drain(line);
+    if (line->serial && !serial_configure(line->serial, &query->line, &line->loss))
+        lose_port(line);
+    if (!line_is_open(line)) {
+        Instant now = clock_now();
+        *reply = (Reply){.outcome = OUTCOME_PORT_LOST,
+                         .started_us = now.monotonic_us,
+                         .quiet_us = now.monotonic_us,
+                         .ended = now};
+        return;
+    }
+    send_query(line, query->protocol,
+               dialogue_begin(&line->dialogue, query, reply, clock_monotonic_us()));
+    await_reply(line);
+    dialogue_end(&line->dialogue, clock_now());
+    reply->stray_bytes += drained;
+    if (!line_is_open(line))
+        reply->outcome = OUTCOME_PORT_LOST;
+    trace_outcome(&line->trace, reply);
+}
+
+bool line_take_late_address(Line *line, uint8_t *address)
+{
+    bool *late = line->dialogue.answered_late;
+    for (size_t i = 0; i < ARRAY_LENGTH(line->dialogue.answered_late); i++) {
+        if (late[i]) {
+            late[i] = false;
+            *address = (uint8_t)i;
+            return true;
+        }
+    }
+    return false;
+}

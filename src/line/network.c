@@ -1,0 +1,114 @@
+#include "line/network.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <string.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "line/wait.h"
+
+/* A peer that loses power says nothing, so the kernel probes it and gives up after this long. */
+enum { DEAD_PEER_MS = 15000, PROBE_AFTER_S = 5, PROBE_EVERY_S = 2 };
+
+static bool set_option(int fd, int level, int name, int value)
+{
+    return setsockopt(fd, level, name, &value, sizeof value) == 0;
+}
+
+static bool tune_socket(int fd)
+{
+    return set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
+           set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1) &&
+           set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, PROBE_AFTER_S) &&
+           set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, PROBE_EVERY_S) &&
+           set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, DEAD_PEER_MS);
+}
+
+/* Returns an errno, or 0. */
+static int connect_socket(int fd, const struct addrinfo *address, int cancel_fd, int64_t until_us)
+{
+    if (connect(fd, address->ai_addr, address->ai_addrlen) != 0 && errno != EINPROGRESS)
+        return errno;
+    Wait wait = wait_for(fd, POLLOUT, cancel_fd, until_us);
+    if (wait != WAIT_READY)
+        return wait == WAIT_WOKEN ? ECANCELED : ETIMEDOUT;
+    int failure = 0;
+    socklen_t size = sizeof failure;
+    if (getsockopt(fd, SOL_SOCKET, SO_ERROR, &failure, &size) != 0)
+        return errno;
+    return failure || tune_socket(fd) ? failure : errno;
+}
+
+static int connect_any(const struct addrinfo *addresses, int cancel_fd, int64_t until_us,
+                       Error *error)
+{
+    int failure = 0;
+    for (const struct addrinfo *at = addresses; at && failure != ECANCELED; at = at->ai_next) {
+        /* An address that swallows packets must leave time for the others. */
+        int64_t share_us = at->ai_next ? (clock_monotonic_us() + until_us) / 2 : until_us;
+        int fd = socket(at->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+        failure = fd < 0 ? errno : connect_socket(fd, at, cancel_fd, share_us);
+        if (!failure)
+            return fd;
+        if (fd >= 0)
+            close(fd);
+    }
+    error_set(error, "cannot connect: %s", strerror(failure));
+    return -1;
+}
+
+/*
+ * Two masters would spoil each other's exchanges and standby times. An abstract socket name is a
+ * lock for the whole machine that needs no writable folder and goes with its process.
+ */
+static bool is_taken(Network *network, const Port *port)
+{
+    if (network->lock_fd >= 0)
+        return false;
+    struct sockaddr_un name = {.sun_family = AF_UNIX};
+    text_format(name.sun_path + 1, sizeof name.sun_path - 1, "flowgate/%u/%s", port->tcp_port,
+                port->host);
+    for (char *letter = name.sun_path + 1; *letter; letter++)
+        *letter = (char)tolower((unsigned char)*letter);
+    network->lock_fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (network->lock_fd < 0 || bind(network->lock_fd, (struct sockaddr *)&name, sizeof name) == 0)
+        return false;
+    bool taken = errno == EADDRINUSE;
+    network_clear(network);
+    return taken;
+}
+
+void network_clear(Network *network)
+{
+    if (network->lock_fd >= 0)
+        close(network->lock_fd);
+    lookup_free(network->lookup);
+    *network = NETWORK_IDLE;
+}
+
+OpenStatus network_connect(Network *network, const Port *port, int cancel_fd, int *fd, Error *error)
+{
+    int64_t until_us = clock_monotonic_us() + LINE_OPEN_LIMIT_US;
+    *fd = -1;
+    if (is_taken(network, port)) {
+        error_set(error, "in use by another flowgate on this machine, such as the service");
+        return OPEN_TAKEN;
+    }
+    if (!network->lookup)
+        network->lookup = lookup_start(port, error);
+    if (!network->lookup)
+        return OPEN_FAILED;
+    if (wait_for(lookup_descriptor(network->lookup), POLLIN, cancel_fd, until_us) != WAIT_READY) {
+        error_set(error, "cannot look up the host: no answer from the name server");
+        return OPEN_FAILED;
+    }
+    AUTO(lookup_free) Lookup *lookup = TAKE(network->lookup);
+    const struct addrinfo *addresses = lookup_result(lookup, error);
+    if (addresses)
+        *fd = connect_any(addresses, cancel_fd, until_us, error);
+    return *fd >= 0 ? OPEN_OK : OPEN_FAILED;
+}

@@ -1,0 +1,36 @@
+/*
+ * Finds sound frames among echoes and noise. It goes by content alone, because USB adapters and
+ * networks do not keep the pauses that delimit frames on the wire.
+ */
+#pragma once
+
+#include "line/frame.h"
+
+enum { RECEIVER_CHUNK_MAX = 512 };
+
+/* Whether the adapter hands back what is sent. */
+typedef enum { ECHO_UNKNOWN, ECHO_ABSENT, ECHO_PRESENT } Echo;
+
+typedef struct {
+    Framing framing;
+    const QueryFrame *query; /* NULL while no reply is awaited */
+    Echo echo;
+
+    bool saw_echo;
+    bool saw_damaged;    /* a whole frame that began like the reply had a wrong checksum */
+    bool saw_opening;    /* something began like the reply */
+    size_t awaited_size; /* how much has come of what may be the reply or the echo */
+    size_t stray_bytes;  /* in no sound frame and no echo */
+
+    size_t start, size;
+    uint8_t bytes[FRAME_BYTES_MAX + RECEIVER_CHUNK_MAX];
+} Receiver;
+
+/* Forgets all that it holds. `query` is borrowed. */
+void receiver_reset(Receiver *receiver, Framing framing, const QueryFrame *query, Echo echo);
+/* At most RECEIVER_CHUNK_MAX bytes; then call receiver_next until it is false. */
+void receiver_push(Receiver *receiver, const uint8_t *bytes, size_t size);
+/* The frame's data is valid until the next push. */
+bool receiver_next(Receiver *receiver, Frame *frame);
+/* The bytes that may yet become a frame. */
+size_t receiver_held(const Receiver *receiver);

@@ -1,0 +1,20 @@
+/* A locked serial port. */
+#pragma once
+
+#include "line/frame.h"
+#include "line/line.h"
+
+typedef struct Serial Serial;
+
+/* Sets `*opened` only with OPEN_OK. The messages do not name the port. */
+OpenStatus serial_open(const Port *port, const LineSettings *settings, Serial **opened,
+                       Error *error);
+void serial_close(Serial *serial);
+DEFINE_AUTO(Serial, serial_close)
+
+/* Non-blocking. */
+int serial_descriptor(const Serial *serial);
+/* Costs nothing if the settings are those in force. */
+bool serial_configure(Serial *serial, const LineSettings *settings, Error *error);
+/* False with errno set. */
+bool serial_send(Serial *serial, Protocol protocol, const QueryFrame *frame);

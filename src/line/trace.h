@@ -1,0 +1,19 @@
+/* The lines of `--trace`. Bytes are heard a few at a time, and gathered into one line a frame. */
+#pragma once
+
+#include "base/log.h"
+#include "line/frame.h"
+
+typedef struct {
+    LogSubject subject;
+    Protocol protocol;
+    int64_t heard_utc_us;
+    size_t size;
+    uint8_t heard[FRAME_BYTES_MAX];
+} Trace;
+
+void trace_query(Trace *trace, Protocol protocol, const QueryFrame *frame);
+void trace_hear(Trace *trace, const uint8_t *bytes, size_t size);
+/* Logs what has been heard, if anything. `remark` may be NULL. */
+void trace_flush(Trace *trace, const char *remark);
+void trace_outcome(Trace *trace, const Reply *reply);

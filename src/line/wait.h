@@ -1,0 +1,14 @@
+/* Sleeping on descriptors until a precise time. */
+#pragma once
+
+#include <poll.h>
+
+#include "base/clock.h"
+
+typedef enum { WAIT_READY, WAIT_WOKEN, WAIT_TIMEOUT } Wait;
+
+/*
+ * Waits for `events` or a fault on `fd`, for `wake_fd` to be readable, or until `until_us`, and
+ * reports them in that order. Either descriptor may be -1. It looks even if the time has passed.
+ */
+Wait wait_for(int fd, short events, int wake_fd, int64_t until_us);
