@@ -1,11 +1,12 @@
 /* The user's file as a checked, immutable structure, with every default filled in. */
 #pragma once
 
+#include "base/yaml/document.h"
 #include "base/zone.h"
 #include "line/port.h"
-#include "profile/profile.h"
+#include "profile/catalog.h"
 
-enum { BUSES_MAX = 64, BUS_METERS_MAX = 256, MQTT_URLS_MAX = 8 };
+enum { BUSES_MAX = 64, BUS_METERS_MAX = 256, MQTT_URLS_MAX = 8, NAME_LENGTH_MAX = 64 };
 
 typedef enum { ACCESS_READ_ONLY, ACCESS_SETTINGS, ACCESS_ALL } Access;
 typedef enum { HISTORY_OFF, HISTORY_NEW, HISTORY_ALL } HistoryMode;
@@ -62,6 +63,8 @@ typedef struct {
 
 /* The error reads "file:line: key: cause". Opens no port and needs no broker. */
 Config *config_load(const char *path, Error *error);
+/* The same from a document that is already read, which the result does not need. */
+Config *config_read(const Node *root, const Catalog *catalog, Error *error);
 void config_free(Config *config);
 DEFINE_AUTO(Config, config_free)
 
@@ -73,6 +76,7 @@ void config_keep_unchanged(Config *fresh, const Config *old);
 /* Whether a link made with `a` serves `b` as well. */
 bool config_same_link(const Config *a, const Config *b);
 
-/* The error suggests the nearest name. */
+/* In any letter case. The error suggests the nearest name. */
 const MeterConfig *config_find_meter(const Config *config, const char *name, Error *error);
 const char *access_name(Access access);
+const char *history_mode_name(HistoryMode mode);

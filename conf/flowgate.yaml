@@ -1,0 +1,61 @@
+# Flowgate's configuration. See flowgate.yaml(5) for every key.
+#
+#   flowgate scan /dev/ttyUSB0    finds meters and prints their entries for this file
+#   flowgate check                validates this file and shows each bus's load
+#   systemctl reload flowgate     applies it
+#
+# To use a setting, remove the # before it. Indent with spaces.
+
+# This gateway's name in the topics, <prefix>/<gateway>/<meter>/state. Default: the host name.
+#gateway: plant-1
+
+# Holds undelivered readings and each meter's place in its history.
+#state_dir: /var/lib/flowgate
+
+mqtt:
+  # mqtt://, mqtts://, ws:// or wss://. A list is tried in turn.
+  url: mqtt://localhost:1883
+  #prefix: flowgate
+  #username: flowgate
+  # A path, or the name of a systemd credential. "password:" takes the password itself.
+  #password_file: mqtt-password
+  # For mqtts:// and wss://: a private authority instead of the system's, and a client certificate.
+  #ca_file: ca.crt
+  #cert_file: client.crt
+  #key_file: client.key
+  #keepalive: 30s
+
+homeassistant:
+  discovery: true
+  #prefix: homeassistant
+
+spool:
+  # Readings wait here while the broker is away. Beyond this size the oldest go.
+  max_size: 64MB
+
+buses:
+  #- name: boiler-house
+  #  # A serial port, rtu+tcp://host:4001 (serial device server) or tcp://host:502 (Modbus TCP).
+  #  port: /dev/ttyUSB0
+  #  # For an on-board UART whose transceiver the kernel must switch. USB adapters need none.
+  #  rs485: false
+  #  # baud, parity and stop_bits, here or at a meter, replace each model's factory setting.
+  #  meters:
+  #    - name: boiler
+  #      label: Boiler 1
+  #      # "flowgate models" lists the models, "flowgate models MODEL" the options of one.
+  #      model: aichi-ux-uz
+  #      address: 1
+  #      interval: 10s
+  #      options: {pressure_sensor: true, series: ux, diameter: 40}
+  #      # What may be written to the meter: read-only, settings or all.
+  #      access: settings
+  #    - name: compressor
+  #      model: aichi-as-we
+  #      address: 2
+  #      options: {diameter: 50}
+  #      # Publish the records of the meter's own log: new, all or off.
+  #      history: new
+  #      # The zone of the meter's clock. Default: the system's.
+  #      timezone: Asia/Tokyo
+  #      auto_sync_clock: false

@@ -1,0 +1,51 @@
+#include "config/error_names.h"
+
+#include <strings.h>
+
+/* "3", or "bit_3" as the topic has it. */
+static bool read_bit(const Node *item, const Profile *profile, size_t *bit, Error *error)
+{
+    Node key = {.kind = NODE_SCALAR, .file = item->file, .line = item->line, .key = "error_names"};
+    key.text = strncasecmp(item->key, "bit_", 4) == 0 ? item->key + 4 : item->key;
+    int64_t number = 0;
+    if (!node_to_integer(&key, 0, ERROR_BITS_MAX - 1, &number, error))
+        return false;
+    *bit = (size_t)number;
+    return (profile->error_mask >> *bit & 1) ||
+           node_fail(&key, error, "%s has no error bit %zu", profile->model, *bit);
+}
+
+static bool check_distinct(const MeterConfig *meter, size_t bit, const Node *item, Error *error)
+{
+    for (size_t other = 0; other < ERROR_BITS_MAX; other++)
+        if (other != bit && strcasecmp(meter->error_names[other], meter->error_names[bit]) == 0)
+            return node_fail(item, error, "\"%s\" is the name of bit %zu too", item->text, other);
+    return true;
+}
+
+bool error_names_read(const Node *map, Pool *pool, MeterConfig *meter, Error *error)
+{
+    for (size_t bit = 0; bit < ERROR_BITS_MAX; bit++) {
+        const char *name = meter->profile->error_names[bit];
+        meter->error_names[bit] = name ? name : pool_adopt(pool, memory_format("bit_%zu", bit));
+    }
+    if (!node_check_kind(map, NODE_MAP, error))
+        return false;
+
+    const Node *given[ERROR_BITS_MAX] = {NULL};
+    for (size_t i = 0, bit = 0; map && i < map->count; i++) {
+        const Node *item = field_get(map, map->items[i].key);
+        if (!item)
+            continue;
+        if (!read_bit(item, meter->profile, &bit, error) ||
+            !field_to_name(item, "", pool, &meter->error_names[bit], error))
+            return false;
+        if (given[bit])
+            return node_fail(item, error, "bit %zu is named twice", bit);
+        given[bit] = item;
+    }
+    for (size_t bit = 0; bit < ERROR_BITS_MAX; bit++)
+        if (given[bit] && !check_distinct(meter, bit, given[bit], error))
+            return false;
+    return true;
+}

@@ -1,0 +1,23 @@
+/* The kinds of value that several parts of the configuration share. */
+#pragma once
+
+#include "base/pool.h"
+#include "base/yaml/node.h"
+
+/* Like node_get, and "" counts as no value too. */
+const Node *field_get(const Node *map, const char *key);
+
+/* These follow node.h: a NULL node leaves the value alone. The results live in `pool`. */
+
+/* One line of free text. The error never quotes it. */
+bool field_to_text(const Node *node, size_t length_max, Pool *pool, const char **text,
+                   Error *error);
+/* Letters, digits, - and _, and any of `more`. */
+bool field_to_name(const Node *node, const char *more, Pool *pool, const char **name, Error *error);
+/* The first levels of a topic, without a slash at the end. */
+bool field_to_prefix(const Node *node, Pool *pool, const char **prefix, Error *error);
+/* Made absolute from the folder of the node's file. */
+bool field_to_path(const Node *node, Pool *pool, const char **path, Error *error);
+
+/* A name from any text, with - in place of what field_to_name refuses. */
+const char *name_from_text(const char *text, const char *more, Pool *pool);

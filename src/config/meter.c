@@ -1,0 +1,193 @@
+#include "config/meter.h"
+
+#include <inttypes.h>
+#include <strings.h>
+
+#include "base/text.h"
+#include "config/error_names.h"
+#include "config/wiring.h"
+
+enum { LABEL_LENGTH_MAX = 255 };
+
+static const char *const access_names[] = {"read-only", "settings", "all", NULL};
+static const char *const history_mode_names[] = {"off", "new", "all", NULL};
+
+const char *access_name(Access access)
+{
+    return access_names[access];
+}
+
+const char *history_mode_name(HistoryMode mode)
+{
+    return history_mode_names[mode];
+}
+
+static bool read_names(const Node *entry, Pool *pool, MeterConfig *meter, Error *error)
+{
+    const Node *name = node_require(entry, "name", error);
+    if (!name || !field_to_name(name, "", pool, &meter->name, error))
+        return false;
+    if (strcasecmp(meter->name, "status") == 0 || strcasecmp(meter->name, "stats") == 0)
+        return node_fail(name, error, "\"%s\" is a topic of the gateway itself", meter->name);
+    meter->label = meter->name;
+    return field_to_text(field_get(entry, "label"), LABEL_LENGTH_MAX, pool, &meter->label, error);
+}
+
+static bool read_model(const Node *entry, const Catalog *catalog, MeterConfig *meter, Error *error)
+{
+    const Node *model = node_require(entry, "model", error);
+    if (!model || !node_check_kind(model, NODE_SCALAR, error))
+        return false;
+    Profile *profile = catalog_find(catalog, model->text, error);
+    if (!profile)
+        return node_fail(model, error, "%s", error->text);
+    meter->profile = profile_ref(profile);
+    if (profile->protocol != PROTOCOL_RTU && meter->bus->port.transport == TRANSPORT_MODBUS_TCP)
+        return node_fail(model, error,
+                         "%s does not speak Modbus, so it needs a serial port or rtu+tcp://",
+                         profile->model);
+    return true;
+}
+
+static bool read_address(const Node *entry, MeterConfig *meter, Error *error)
+{
+    const Node *node = node_require(entry, "address", error);
+    int64_t address = 0;
+    if (!node || !node_to_integer(node, meter->profile->address_min, meter->profile->address_max,
+                                  &address, error))
+        return false;
+    meter->address = (uint8_t)address;
+    return true;
+}
+
+static bool option_fail_missing(const Node *place, const Profile *profile, const Option *option,
+                                Error *error)
+{
+    char choices[ERROR_SIZE] = "";
+    for (size_t i = 0; i < option->choice_count; i++)
+        text_append(choices, sizeof choices, "%s%s", i ? ", " : "", option->choices[i].text);
+    return node_fail(&(Node){.file = place->file, .line = place->line, .key = "options"}, error,
+                     "%s needs the option %s, which is one of %s", profile->model, option->name,
+                     choices);
+}
+
+static bool read_options(const Node *entry, MeterConfig *meter, Error *error)
+{
+    const Profile *profile = meter->profile;
+    const Node *options = field_get(entry, "options");
+    const char *keys[OPTIONS_MAX + 1] = {NULL};
+    for (size_t i = 0; i < profile->option_count; i++)
+        keys[i] = profile->options[i].name;
+    if (!node_check_keys(options, keys, error))
+        return false;
+
+    for (size_t i = 0; i < profile->option_count; i++) {
+        const Option *option = &profile->options[i];
+        const Node *node = field_get(options, option->name);
+        if (!node && option->required)
+            return option_fail_missing(options ? options : entry, profile, option, error);
+        if (!node_check_kind(node, NODE_SCALAR, error))
+            return false;
+        meter->options.values[i] = node ? option_parse(option, node->text, error) : NULL;
+        if (node && !meter->options.values[i])
+            return node_fail(node, error, "%s", error->text);
+    }
+    return true;
+}
+
+static bool read_wiring(const Node *entry, const Node *bus_entry, MeterConfig *meter, Error *error)
+{
+    const Profile *profile = meter->profile;
+    meter->line = profile->factory_line;
+    meter->timing = profile->timing;
+    if (!wiring_read(bus_entry, &meter->line, &meter->timing, error) ||
+        !wiring_read(entry, &meter->line, &meter->timing, error))
+        return false;
+
+    const Node *baud = field_get(field_get(entry, "baud") ? entry : bus_entry, "baud");
+    char bauds[ERROR_SIZE] = "";
+    for (size_t i = 0; i < profile->baud_count; i++) {
+        if (profile->bauds[i] == meter->line.baud)
+            return true;
+        text_append(bauds, sizeof bauds, "%s%" PRIu32, i ? ", " : "", profile->bauds[i]);
+    }
+    return !baud || !*bauds ||
+           node_fail(baud, error, "meter %s cannot run at %" PRIu32 "; %s offers %s", meter->name,
+                     meter->line.baud, profile->model, bauds);
+}
+
+static bool read_access(const Node *node, Access *access, Error *error)
+{
+    size_t index = ACCESS_SETTINGS;
+    if (!node_to_choice(node, access_names, &index, error))
+        return false;
+    *access = (Access)index;
+    return true;
+}
+
+/* YAML tools rewrite `off` as `false`. */
+static bool read_history(const Node *node, MeterConfig *meter, Error *error)
+{
+    size_t index = HISTORY_NEW;
+    bool enabled = true;
+    if (!(node && node->text && text_to_boolean(node->text, &enabled)) &&
+        !node_to_choice(node, history_mode_names, &index, error))
+        return false;
+    meter->history =
+        enabled && meter->profile->history.capacity > 0 ? (HistoryMode)index : HISTORY_OFF;
+    return true;
+}
+
+static bool read_zone(const Node *entry, MeterConfig *meter, Error *error)
+{
+    const Node *node = field_get(entry, "timezone");
+    if (!node_check_kind(node, NODE_SCALAR, error))
+        return false;
+    meter->zone = zone_load(node ? node->text : NULL, error);
+    const bool keeps_time = meter->profile->history.capacity > 0 ||
+                            profile_find_role(meter->profile, POINT_DIAGNOSTIC, ROLE_CLOCK);
+    if (!meter->zone && !node && !keeps_time)
+        meter->zone = zone_load("UTC", error);
+    if (meter->zone)
+        return true;
+    if (node)
+        return node_fail(node, error, "%s", error->text);
+    return node_fail(entry, error, "%s needs a timezone, as the system's is unusable: %s",
+                     meter->name, error->text);
+}
+
+static bool read_auto_sync(const Node *node, MeterConfig *meter, Error *error)
+{
+    if (!node_to_boolean(node, &meter->auto_sync_clock, error))
+        return false;
+    if (!profile_find_role(meter->profile, POINT_ACTION, ROLE_SYNC_CLOCK))
+        meter->auto_sync_clock = false;
+    if (meter->auto_sync_clock && meter->access == ACCESS_READ_ONLY)
+        return node_fail(node, error, "writes to the meter, which \"access: read-only\" forbids");
+    return true;
+}
+
+bool meter_config_read(const Node *entry, const Node *bus_entry, const Catalog *catalog, Pool *pool,
+                       MeterConfig *meter, Error *error)
+{
+    static const char *const keys[] = {
+        "name",      "label",   "model",    "address",         "interval",    "options", "access",
+        WIRING_KEYS, "history", "timezone", "auto_sync_clock", "error_names", NULL};
+    meter->interval_us = 10 * US_PER_S;
+    return node_check_keys(entry, keys, error) && read_names(entry, pool, meter, error) &&
+           read_model(entry, catalog, meter, error) && read_address(entry, meter, error) &&
+           read_options(entry, meter, error) && read_wiring(entry, bus_entry, meter, error) &&
+           node_to_duration(field_get(entry, "interval"), US_PER_MS, 24 * US_PER_H,
+                            &meter->interval_us, error) &&
+           read_access(field_get(entry, "access"), &meter->access, error) &&
+           read_history(field_get(entry, "history"), meter, error) &&
+           read_zone(entry, meter, error) &&
+           read_auto_sync(field_get(entry, "auto_sync_clock"), meter, error) &&
+           error_names_read(field_get(entry, "error_names"), pool, meter, error);
+}
+
+void meter_config_clear(MeterConfig *meter)
+{
+    profile_unref(meter->profile);
+    zone_free((Zone *)meter->zone);
+}

@@ -1,0 +1,10 @@
+/* Line settings and timing: a meter's own, else its bus's, else its model's. */
+#pragma once
+
+#include "config/config.h"
+#include "config/field.h"
+
+#define WIRING_KEYS "baud", "parity", "stop_bits", "timeout", "standby", "retries"
+
+/* Overrides what the bus or meter `entry` gives, and leaves the rest. */
+bool wiring_read(const Node *entry, LineSettings *line, Timing *timing, Error *error);
