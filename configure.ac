@@ -16,10 +16,10 @@ PKG_CHECK_MODULES([YAML], [yaml-0.1])
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
 PKG_CHECK_MODULES([JSON], [json-c >= 0.15])
 PKG_CHECK_MODULES([SQLITE], [sqlite3])
-PKG_CHECK_MODULES([CHECK], [check])
+PKG_CHECK_MODULES([CHECK], [check], [], [AC_MSG_WARN([Check is missing: no unit tests])])
 # Debian ships no pkg-config file for Paho.
-AC_CHECK_LIB([paho-mqtt3as], [MQTTAsync_createWithOptions],
-    [AC_SUBST([PAHO_LIBS], [-lpaho-mqtt3as])],
+AC_CHECK_LIB([paho-mqtt3cs], [MQTTClient_createWithOptions],
+    [AC_SUBST([PAHO_LIBS], [-lpaho-mqtt3cs])],
     [AC_MSG_ERROR([Paho MQTT C with TLS is missing (Debian: libpaho-mqtt-dev)])])
 
 AC_ARG_ENABLE([werror],

@@ -118,10 +118,7 @@ static void adopt_next_config(Daemon *daemon)
 {
     AUTO(config_free) Config *old = daemon->config;
     daemon->config = TAKE(daemon->next_config);
-    /* Closing a link turns the loop, and a publisher that is half changed must hear no events. */
-    fleet_hold_events(daemon->fleet, true);
     publisher_configure(daemon->publisher, daemon->config);
-    fleet_hold_events(daemon->fleet, false);
     if (!text_equal(daemon->config->state_dir, daemon->state_dir))
         log_warning(NULL, "state_dir stays %s until the next start", daemon->state_dir);
 }
@@ -168,7 +165,6 @@ static void daemon_stop(Daemon *daemon)
            loop_turn(&daemon->loop, began_us + BUSES_STOPPED_US))
         continue;
 
-    fleet_hold_events(daemon->fleet, true);
     publisher_close(daemon->publisher,
                     time_later(began_us + LINK_CLOSED_US - clock_monotonic_us(), 0));
     publisher_free(TAKE(daemon->publisher));

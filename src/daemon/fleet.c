@@ -180,12 +180,6 @@ bool fleet_is_winding_down(const Fleet *fleet)
     return false;
 }
 
-void fleet_hold_events(Fleet *fleet, bool held)
-{
-    for (size_t i = 0; i < fleet->count; i++)
-        sd_event_source_set_enabled(fleet->members[i]->source, held ? SD_EVENT_OFF : SD_EVENT_ON);
-}
-
 bool fleet_submit(Fleet *fleet, Command *command, Verdict *verdict)
 {
     const BusConfig *bus = command->meter->bus;

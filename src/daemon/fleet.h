@@ -21,8 +21,6 @@ bool fleet_start(Fleet *fleet, const Config *config, Error *error);
 void fleet_wind_down(Fleet *fleet, const Config *kept);
 /* True until the last event of those buses has been heard. */
 bool fleet_is_winding_down(const Fleet *fleet);
-/* While held, events wait in their buses' queues. Polling goes on. */
-void fleet_hold_events(Fleet *fleet, bool held);
 
 /* As bus_submit and bus_read_stats; false also for a bus that is not running. */
 bool fleet_submit(Fleet *fleet, Command *command, Verdict *verdict);
