@@ -1,0 +1,52 @@
+# What `make install` and `make dist` take besides programs and man pages.
+
+EXTRA_DIST += README.md .ci .clang-format .clang-tidy .flake8 mypy.ini \
+	conf debian docs scripts systemd tests
+
+dist-hook:
+	chmod -R u+w $(distdir)
+	find $(distdir) \( -name __pycache__ -o -name .pytest_cache -o -name node_modules \
+		-o -name .deps -o -name .dirstamp \) -prune -exec rm -rf {} +
+
+# Lets the program find its profiles before it is installed.
+all-local:
+	@test -e profiles || ln -sfn $(srcdir)/conf/profiles profiles
+CLEANFILES += profiles
+
+unitdir = $(prefix)/lib/systemd/system
+sysusersdir = $(prefix)/lib/sysusers.d
+completiondir = $(datadir)/bash-completion/completions
+config_file = $(DESTDIR)$(sysconfdir)/flowgate/flowgate.yaml
+
+unit_DATA = flowgate.service
+sysusers_DATA = systemd/flowgate.conf
+doc_DATA = README.md
+CLEANFILES += flowgate.service
+
+flowgate.service: systemd/flowgate.service.in Makefile
+	$(AM_V_GEN)sed 's|@bindir[@]|$(bindir)|g' $(srcdir)/systemd/flowgate.service.in >$@
+
+# Whole folders, so that a new profile or page needs no entry here.
+install-data-local:
+	$(MKDIR_P) "$(DESTDIR)$(pkgdatadir)/profiles" "$(DESTDIR)$(sysconfdir)/flowgate" \
+		"$(DESTDIR)$(docdir)/docs/models" "$(DESTDIR)$(docdir)/examples" \
+		"$(DESTDIR)$(completiondir)"
+	$(INSTALL_DATA) $(srcdir)/conf/completion/flowgate "$(DESTDIR)$(completiondir)"
+	$(INSTALL_DATA) $(srcdir)/conf/profiles/*.yaml "$(DESTDIR)$(pkgdatadir)/profiles"
+	$(INSTALL_DATA) $(srcdir)/conf/flowgate.yaml $(srcdir)/conf/examples/* \
+		"$(DESTDIR)$(docdir)/examples"
+	$(INSTALL_DATA) $(srcdir)/docs/*.md "$(DESTDIR)$(docdir)/docs"
+	$(INSTALL_DATA) $(srcdir)/docs/models/*.md "$(DESTDIR)$(docdir)/docs/models"
+	test -e "$(config_file)" || test -h "$(config_file)" || \
+		$(INSTALL_DATA) $(srcdir)/conf/flowgate.yaml "$(config_file)"
+
+# A configuration that was edited stays.
+uninstall-local:
+	rm -rf "$(DESTDIR)$(pkgdatadir)/profiles" "$(DESTDIR)$(docdir)/docs" \
+		"$(DESTDIR)$(docdir)/examples" "$(DESTDIR)$(completiondir)/flowgate"
+	if cmp -s $(srcdir)/conf/flowgate.yaml "$(config_file)"; then rm "$(config_file)"; fi
+
+# The installed programs do the main job. This needs Mosquitto and its clients.
+installcheck-local:
+	"$(bindir)/flowgate" check
+	$(srcdir)/scripts/demo --programs "$(bindir)" --seconds 1

@@ -1,0 +1,61 @@
+# shellcheck shell=bash
+# What the scripts share: installing packages, and building. They run in the project's root.
+
+BUILD_PACKAGES=(autoconf automake gcc libc6-dev make pkgconf libjson-c-dev libmodbus-dev
+    libpaho-mqtt-dev libsqlite3-dev libsystemd-dev libyaml-dev tzdata)
+# Debian keeps Mosquitto outside an ordinary user's PATH.
+PATH=$PATH:/usr/sbin
+
+fail() {
+    echo "${0##*/}: $*" >&2
+    exit 1
+}
+
+# Prints the comment at the top of the script.
+print_usage() {
+    sed -n '2,/^[^#]/s/^# \?//p' "$1"
+}
+
+is_installed() {
+    dpkg-query --show --showformat='${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed
+}
+
+# Installs what building needs, and the packages named, as far as they are missing.
+install_packages() {
+    local package missing=() apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q)
+    if ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian, so install the likes of these yourself: ${BUILD_PACKAGES[*]} $*"
+        return
+    fi
+    for package in "${BUILD_PACKAGES[@]}" "$@"; do
+        is_installed "$package" || missing+=("$package")
+    done
+    ((${#missing[@]} > 0)) || return 0
+
+    echo "Installing ${missing[*]}"
+    if ((EUID != 0)); then
+        command -v sudo >/dev/null || fail "there is no sudo; as root, run: apt-get install ${missing[*]}"
+        apt=(sudo "${apt[@]}")
+    fi
+    # One unreachable source fails the update, though the others may have all that we need.
+    "${apt[@]}" update || true
+    "${apt[@]}" install --yes --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}"
+}
+
+# configure_in FOLDER [ARGUMENT...]: does nothing if the folder is already configured that way.
+configure_in() {
+    local root=$PWD folder=$1
+    shift
+    [[ configure -nt configure.ac ]] || autoreconf --install --force
+    mkdir -p "$folder"
+    [[ -f $folder/Makefile && $(cat "$folder/.arguments" 2>/dev/null) == "$root $*" ]] && return
+    rm -rf "${folder:?}"/{src,tests}
+    # A relative path, because configure refuses a source folder with a space in its name.
+    (cd "$folder" && "$(realpath --relative-to=. "$root")/configure" --quiet "$@")
+    echo "$root $*" >"$folder/.arguments"
+}
+
+# make_in FOLDER [ARGUMENT...]
+make_in() {
+    make --no-print-directory --silent --jobs="$(nproc)" --directory="$1" "${@:2}"
+}
