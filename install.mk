@@ -20,7 +20,6 @@ config_file = $(DESTDIR)$(sysconfdir)/flowgate/flowgate.yaml
 
 unit_DATA = flowgate.service
 sysusers_DATA = systemd/flowgate.conf
-doc_DATA = README.md
 CLEANFILES += flowgate.service
 
 flowgate.service: systemd/flowgate.service.in Makefile
@@ -35,6 +34,7 @@ install-data-local:
 	$(INSTALL_DATA) $(srcdir)/conf/profiles/*.yaml "$(DESTDIR)$(pkgdatadir)/profiles"
 	$(INSTALL_DATA) $(srcdir)/conf/flowgate.yaml $(srcdir)/conf/examples/* \
 		"$(DESTDIR)$(docdir)/examples"
+	$(INSTALL_DATA) $(srcdir)/README.md "$(DESTDIR)$(docdir)"
 	$(INSTALL_DATA) $(srcdir)/docs/*.md "$(DESTDIR)$(docdir)/docs"
 	$(INSTALL_DATA) $(srcdir)/docs/models/*.md "$(DESTDIR)$(docdir)/docs/models"
 	test -e "$(config_file)" || test -h "$(config_file)" || \
@@ -42,8 +42,9 @@ install-data-local:
 
 # A configuration that was edited stays.
 uninstall-local:
-	rm -rf "$(DESTDIR)$(pkgdatadir)/profiles" "$(DESTDIR)$(docdir)/docs" \
-		"$(DESTDIR)$(docdir)/examples" "$(DESTDIR)$(completiondir)/flowgate"
+	rm -rf "$(DESTDIR)$(pkgdatadir)/profiles" "$(DESTDIR)$(completiondir)/flowgate" \
+		"$(DESTDIR)$(docdir)/README.md" "$(DESTDIR)$(docdir)/docs" \
+		"$(DESTDIR)$(docdir)/examples"
 	if cmp -s $(srcdir)/conf/flowgate.yaml "$(config_file)"; then rm "$(config_file)"; fi
 
 # The installed programs do the main job. This needs Mosquitto and its clients.
