@@ -3,7 +3,7 @@
 
 #include "meter/command.h"
 
-enum { COMMAND_PAYLOAD_MAX = 16 * 1024 };
+enum { COMMAND_PAYLOAD_MAX = 16 * 1024, COMMAND_ID_MAX = 256 };
 
 /*
  * `suffix` is the topic after "<meter>/": "set", "<name>/set", "get" or "history/get". Besides the

@@ -1,11 +1,8 @@
 /* The JSON that the gateway publishes, which the command-line tools print as well. */
 #pragma once
 
-#include <json.h>
-
 #include "meter/event.h"
-
-DEFINE_AUTO(json_object, json_object_put)
+#include "mqtt/builder.h"
 
 json_object *payload_state(const Event *reading);
 json_object *payload_record(const Event *record);
@@ -16,3 +13,8 @@ json_object *payload_info(const MeterConfig *meter, const Image *image, Endpoint
 
 /* One line, valid while `payload` lives and is unchanged. */
 const char *payload_text(json_object *payload);
+
+/* The error word among the points of that kind; false if there is none, or it is unreadable. */
+bool payload_error_word(const Image *image, PointKind kind, uint32_t *word);
+/* An identity point such as "serial"; null if the meter has none. */
+Value payload_identity(const Image *image, const char *name);
