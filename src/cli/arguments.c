@@ -57,7 +57,8 @@ static const Subcommand *find_subcommand(const Subcommand *const subcommands[], 
     for (size_t i = 0; subcommands[i]; i++) {
         if (text_equal(subcommands[i]->name, name))
             return subcommands[i];
-        suggestion_offer(&suggestion, subcommands[i]->name);
+        if (!subcommands[i]->is_hidden)
+            suggestion_offer(&suggestion, subcommands[i]->name);
     }
     if (suggestion.nearest)
         report_usage(NULL, "unknown command '%s'; did you mean '%s'?", name, suggestion.nearest);

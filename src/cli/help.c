@@ -52,6 +52,8 @@ void help_print_overview(const Subcommand *const subcommands[], FILE *stream)
           stream);
     AUTO(table_free) Table *list = list_new("Commands", stream);
     for (size_t i = 0; subcommands[i]; i++) {
+        if (subcommands[i]->is_hidden)
+            continue;
         table_add(list, "%s", subcommands[i]->name);
         table_add(list, "%s", subcommands[i]->summary);
     }

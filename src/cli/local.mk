@@ -4,9 +4,30 @@ flowgate_LDADD = $(GATEWAY_LIBS)
 
 libflowgate_a_SOURCES += \
 	src/cli/arguments.c src/cli/arguments.h \
+	src/cli/backup.c \
+	src/cli/complete.c \
 	src/cli/configuration.h \
+	src/cli/get.c \
 	src/cli/help.c src/cli/help.h \
+	src/cli/history.c \
+	src/cli/output/csv.c src/cli/output/csv.h \
+	src/cli/output/result.c src/cli/output/result.h \
+	src/cli/output/sheet.c src/cli/output/sheet.h \
+	src/cli/restore.c \
 	src/cli/run.c \
+	src/cli/session/direct.c src/cli/session/direct.h \
+	src/cli/session/notice.c src/cli/session/notice.h \
+	src/cli/session/remote.c src/cli/session/remote.h \
+	src/cli/session/route.c src/cli/session/route.h \
+	src/cli/session/session.c src/cli/session/session.h \
+	src/cli/session/waiter.c src/cli/session/waiter.h \
+	src/cli/set.c \
+	src/cli/settings/backup_file.c src/cli/settings/backup_file.h \
+	src/cli/settings/difference.c src/cli/settings/difference.h \
+	src/cli/settings/difference_print.c src/cli/settings/difference_print.h \
 	src/cli/subcommand.c src/cli/subcommand.h \
 	src/cli/table.c src/cli/table.h \
-	src/cli/terminal.c src/cli/terminal.h
+	src/cli/terminal.c src/cli/terminal.h \
+	src/cli/watch.c
+
+check_PROGRAMS += tests/unit/test_cli_output

@@ -1,27 +1,34 @@
 #include <errno.h>
+#include <poll.h>
 #include <signal.h>
-#include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "cli/arguments.h"
+#include "cli/terminal.h"
 
 /* In the order in which a new user needs them. */
 static const Subcommand *const subcommands[] = {
     NULL,
 };
 
+/* A backup that did not fit on the disk is a failure; a reader that had enough is none. */
+static Status finish_output(void)
+{
+    errno = 0;
+    if (output_flush())
+        return STATUS_DONE;
+    const char *cause = errno ? strerror(errno) : "the disk may be full";
+    struct pollfd output = {.fd = STDOUT_FILENO};
+    if (poll(&output, 1, 0) > 0 && output.revents & (POLLERR | POLLHUP))
+        return STATUS_DONE;
+    return report_failure("cannot write the output: %s", cause);
+}
+
 int main(int count, char **arguments)
 {
-    /* A closed socket or pipe must be an error that we handle, not the end of a write to a meter.
-     */
+    /* A closed pipe or socket must not kill us in the middle of a write to a meter. */
     signal(SIGPIPE, SIG_IGN);
     const Status status = arguments_dispatch(subcommands, count, arguments);
-
-    /* A backup that did not fit on the disk must not look like a success. */
-    errno = 0;
-    if ((fflush(stdout) != 0 || ferror(stdout)) && status == STATUS_DONE)
-        return errno == EPIPE ? STATUS_DONE
-                              : (int)report_failure("cannot write the output: %s",
-                                                    errno ? strerror(errno) : "write error");
-    return (int)status;
+    return (int)(status == STATUS_DONE ? finish_output() : status);
 }

@@ -38,6 +38,7 @@ struct Subcommand {
     const char *details;   /* a paragraph for --help, already wrapped; or NULL */
     const char *example;   /* whole command lines, separated by newlines */
     bool prints_data;      /* takes --json */
+    bool is_hidden;        /* left out of the list of commands */
     Flag flags[FLAGS_MAX]; /* besides -c, --json, --help and --version */
     Status (*run)(const Invocation *invocation);
 };
@@ -56,4 +57,4 @@ Status report_usage(const Subcommand *subcommand, const char *format, ...) PRINT
 /* Each is defined in the file of its name. */
 extern const Subcommand subcommand_run, subcommand_check, subcommand_models, subcommand_status,
     subcommand_scan, subcommand_get, subcommand_set, subcommand_watch, subcommand_history,
-    subcommand_backup, subcommand_restore;
+    subcommand_backup, subcommand_restore, subcommand_complete;

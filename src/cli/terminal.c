@@ -89,6 +89,11 @@ void progress_clear(void)
         fputs("\033[K", stderr);
 }
 
+bool output_flush(void)
+{
+    return fflush(stdout) == 0 && !ferror(stdout);
+}
+
 int interrupt_descriptor_open(void)
 {
     static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};

@@ -19,6 +19,9 @@ size_t terminal_text_width(const char *text);
 void progress_show(const char *format, ...) PRINTF_LIKE(1);
 void progress_clear(void);
 
+/* False once anything could not be written to standard output. */
+bool output_flush(void);
+
 /*
  * From now on SIGINT, SIGTERM and SIGHUP only make the returned descriptor readable; -1 on failure.
  * Call it before any thread starts. The caller closes it.

@@ -1,0 +1,29 @@
+#include "cli/session/session.h"
+#include "cli/settings/backup_file.h"
+
+static Status back_up(Session *session, const Invocation *invocation)
+{
+    Error error;
+    AUTO(json_object_put) json_object *result = session_read_settings(session, &error);
+    if (!result)
+        return session_fail(session, &error);
+    backup_print(session_meter(session, 0), result, invocation->json);
+    return STATUS_DONE;
+}
+
+static Status run(const Invocation *invocation)
+{
+    return session_run(invocation, 1, back_up);
+}
+
+const Subcommand subcommand_backup = {
+    .name = "backup",
+    .operands = "METER",
+    .operands_min = 1,
+    .operands_max = 1,
+    .summary = "Print a meter's settings as YAML, for restore",
+    .example = "flowgate backup boiler > boiler.yaml",
+    .prints_data = true,
+    .flags = {{"trace", NULL, TRACE_HELP}},
+    .run = run,
+};

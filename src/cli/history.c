@@ -1,0 +1,116 @@
+#include <inttypes.h>
+
+#include "cli/output/sheet.h"
+#include "cli/session/session.h"
+#include "cli/terminal.h"
+
+typedef struct {
+    Session *session;
+    Sheet *sheet;
+    int64_t last_number; /* records are numbered from 1 */
+    int64_t printed;
+    int64_t first_us;
+    bool output_is_gone;
+} Download;
+
+static void show_progress(const Download *download, int64_t estimate)
+{
+    const int64_t done = download->printed;
+    if (done < 2 || estimate <= done || estimate > UINT32_MAX) {
+        progress_show("Record %" PRId64, done);
+        return;
+    }
+    const int64_t each_us = (clock_monotonic_us() - download->first_us) / (done - 1);
+    const int64_t left_s = each_us * (estimate - done) / US_PER_S;
+    progress_show("Record %" PRId64 " of about %" PRId64 ", %" PRId64 ":%02" PRId64 " left", done,
+                  estimate, left_s / 60, left_s % 60);
+}
+
+static void hear(void *context, const Notice *notice)
+{
+    Download *download = context;
+    json_object *progress = member_get(notice->payload, "progress");
+    const int64_t number = json_object_get_int64(member_get(progress, "count"));
+    if (number <= download->last_number)
+        return; /* delivered twice */
+    download->last_number = number;
+    if (download->printed++ == 0)
+        download->first_us = clock_monotonic_us();
+    sheet_add(download->sheet, notice->meter, notice->payload);
+    download->output_is_gone = !sheet_print(download->sheet);
+    if (download->output_is_gone)
+        session_stop(download->session);
+    show_progress(download, json_object_get_int64(member_get(progress, "estimate")));
+}
+
+/* Sent in UTC, so that it means the same to the service. */
+static bool add_limit(json_object *request, const Invocation *invocation, const char *name,
+                      const Zone *zone)
+{
+    const char *text = invocation_flag(invocation, name);
+    int64_t utc_us = 0;
+    Error error;
+    if (text && !zone_parse_time(zone, text, &utc_us, &error)) {
+        report_usage(&subcommand_history, "--%s: %s", name, error.text);
+        return false;
+    }
+    if (text)
+        json_object_object_add(request, name, json_object_new_string(time_to_text(utc_us).text));
+    return true;
+}
+
+static bool check_complete(const Download *download, json_object *result, Error *error)
+{
+    const int64_t sent = json_object_get_int64(member_get(result, "count"));
+    if (download->printed < sent)
+        return error_set(error, "only %" PRId64 " of %" PRId64 " records came through the broker",
+                         download->printed, sent);
+    return true;
+}
+
+static Status download_history(Session *session, const Invocation *invocation)
+{
+    const MeterConfig *meter = session_meter(session, 0);
+    AUTO(json_object_put) json_object *request = json_object_new_object();
+    SheetFormat format = SHEET_TABLE;
+    if (!sheet_choose_format(invocation, &format) ||
+        !add_limit(request, invocation, "since", meter->zone) ||
+        !add_limit(request, invocation, "until", meter->zone))
+        return STATUS_USAGE;
+
+    AUTO(sheet_free) Sheet *sheet = sheet_new(format, 0);
+    Download download = {.session = session, .sheet = sheet};
+    Error error;
+    AUTO(json_object_put)
+    json_object *result =
+        session_ask(session, "history/get", request, &(Listener){hear, &download}, &error);
+    if (download.output_is_gone)
+        return STATUS_DONE; /* `main` tells a full disk from a reader that had enough */
+    if (!result || !result_check(result, &error) || !check_complete(&download, result, &error))
+        return session_fail(session, &error);
+    if (download.printed == 0)
+        report_note("%s has no records for that time", meter->name);
+    return STATUS_DONE;
+}
+
+static Status run(const Invocation *invocation)
+{
+    return session_run(invocation, 1, download_history);
+}
+
+const Subcommand subcommand_history = {
+    .name = "history",
+    .operands = "METER",
+    .operands_min = 1,
+    .operands_max = 1,
+    .summary = "Print the log that a meter keeps itself",
+    .details = "A TIME is 2026-03-01 (the start of that day) or '2026-03-01 10:15' in the meter's\n"
+               "time zone, or RFC 3339. Both ends are included.",
+    .example = "flowgate history kiln --since 2026-03-01 --until 2026-04-01 --csv > march.csv",
+    .prints_data = true,
+    .flags = {{"since", "TIME", "Leave out older records"},
+              {"until", "TIME", "Leave out newer records"},
+              {"csv", NULL, CSV_HELP},
+              {"trace", NULL, TRACE_HELP}},
+    .run = run,
+};

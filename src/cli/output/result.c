@@ -1,0 +1,32 @@
+#include "cli/output/result.h"
+
+#include "cli/table.h"
+
+static void print_values(json_object *result)
+{
+    AUTO(table_free) Table *table = table_new(0);
+    table_add_column(table, NULL, ALIGN_LEFT);
+    table_add_column(table, NULL, ALIGN_RIGHT);
+    table_add_column(table, NULL, ALIGN_LEFT);
+    json_object *values = member_get(result, "values");
+    FOR_EACH_MEMBER(member, values)
+    {
+        table_add(table, "%s", member.key);
+        table_add(table, "%s", member.val ? json_object_get_string(member.val) : "null");
+        table_add(table, "%s", member_text(member_get(result, "units"), member.key));
+    }
+    table_print(table, stdout);
+}
+
+Status result_show(const Session *session, json_object *result, const Error *error, bool as_json)
+{
+    if (!result)
+        return session_fail(session, error);
+    json_object_object_del(result, "id");
+    if (as_json)
+        puts(payload_text(result));
+    else
+        print_values(result);
+    Error failure;
+    return result_check(result, &failure) ? STATUS_DONE : session_fail(session, &failure);
+}

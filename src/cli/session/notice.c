@@ -1,0 +1,52 @@
+#include "cli/session/notice.h"
+
+#include "base/text.h"
+
+json_object *result_of_refusal(Command *command, const Verdict *verdict)
+{
+    AUTO(event_free) Event *refusal = event_new(EVENT_RESULT, command->meter, NULL);
+    refusal->command = command;
+    refusal->verdict = *verdict;
+    return payload_result(refusal);
+}
+
+bool result_check(json_object *result, Error *error)
+{
+    return text_equal(member_text(result, "status"), "ok") ||
+           error_set(error, "%s", member_text(result, "message"));
+}
+
+json_object *member_get(json_object *object, const char *key)
+{
+    json_object *member = NULL;
+    json_object_object_get_ex(object, key, &member);
+    return member;
+}
+
+const char *member_text(json_object *object, const char *key)
+{
+    json_object *member = member_get(object, key);
+    return member ? json_object_get_string(member) : "";
+}
+
+json_object *member_of_type(json_object *object, const char *key, json_type type)
+{
+    json_object *member = member_get(object, key);
+    return json_object_is_type(member, type) ? member : NULL;
+}
+
+size_t list_length(json_object *list)
+{
+    return json_object_is_type(list, json_type_array) ? json_object_array_length(list) : 0;
+}
+
+char *list_join(json_object *list)
+{
+    char *joined = memory_copy_text("");
+    for (size_t i = 0; i < list_length(list); i++) {
+        const char *item = json_object_get_string(json_object_array_get_idx(list, i));
+        AUTO(free) char *start = joined;
+        joined = memory_format("%s%s%s", start, i > 0 ? " " : "", item ? item : "");
+    }
+    return joined;
+}

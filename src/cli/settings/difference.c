@@ -1,0 +1,191 @@
+#include "cli/settings/difference.h"
+
+#include "base/text.h"
+#include "profile/encode.h"
+#include "profile/format.h"
+
+typedef struct {
+    const MeterConfig *meter;
+    const Backup *backup;
+    json_object *result;
+    Image *before, *after; /* the meter as it is, and as the backup would leave it */
+    Differences *differences;
+} Comparison;
+
+static const Point *point_at(const Comparison *comparison, size_t index)
+{
+    return &comparison->meter->profile->points[index];
+}
+
+static bool store_text(Image *image, const Point *point, const char *text)
+{
+    Write write;
+    const bool fits = image_encode(image, point, text, &write, &(Error){0}) == ENCODE_OK;
+    if (fits)
+        image_store_words(image, point, write.request.words);
+    return fits;
+}
+
+/* A setting can be encoded only after those that decide its scale. */
+static Image *image_of_settings(const Comparison *comparison, const Backup *overlay)
+{
+    const Profile *profile = comparison->meter->profile;
+    json_object *values = member_get(comparison->result, "values");
+    Image *image = image_new(profile, &comparison->meter->options);
+    PointSet waiting = profile->of_kind[POINT_SETTING];
+    for (size_t round = points_count(waiting); round > 0; round--) {
+        FOR_EACH_POINT (index, waiting) {
+            const Point *point = &profile->points[index];
+            if (!points_empty(points_common(point->deciders, waiting)))
+                continue;
+            const Node *node = overlay ? overlay->values[index] : NULL;
+            if (!json_object_object_get_ex(values, point->name, NULL))
+                image_mark_lacking(image, point);
+            else if (!node || !store_text(image, point, node->text))
+                store_text(image, point, member_text(values, point->name));
+            waiting = points_without(waiting, points_only(index));
+        }
+    }
+    return image;
+}
+
+static bool is_held(const Comparison *comparison, const Point *point, const Difference *difference)
+{
+    Write write;
+    return text_equal(difference->held, difference->wanted) ||
+           (image_encode(comparison->before, point, difference->wanted, &write, &(Error){0}) ==
+                ENCODE_OK &&
+            image_holds(comparison->before, point, &write));
+}
+
+/* A prerequisite that acts on the totals is the totaliser's mode; any other is a plain setting. */
+static const Point *find_totaliser(const Comparison *comparison, const Point *point)
+{
+    const PointSet readings = comparison->meter->profile->of_kind[POINT_READING];
+    FOR_EACH_POINT (index, point->prerequisites) {
+        if (!points_empty(points_common(point_at(comparison, index)->changes, readings)))
+            return point_at(comparison, index);
+    }
+    return NULL;
+}
+
+/* The mode in which the backup's other settings let the point be written, or NULL. */
+static const char *find_stop_value(const Comparison *comparison, const Point *point,
+                                   const Point *totaliser)
+{
+    AUTO(image_free) Image *trial = image_copy(comparison->after);
+    const Format format = image_format(trial, totaliser);
+    for (size_t i = 0; i < format.choice_count; i++) {
+        const Choice *choice = &format.choices[i];
+        if (!choice->momentary && store_text(trial, totaliser, choice->value.text) &&
+            image_permits_write(trial, point, &(Error){0}))
+            return choice->value.text;
+    }
+    return NULL;
+}
+
+/* False if the setting has no part to play beside the backup's others. */
+static bool arrange_prerequisites(const Comparison *comparison, const Point *point)
+{
+    if (image_permits_write(comparison->after, point, &(Error){0}))
+        return true;
+    const Point *totaliser = find_totaliser(comparison, point);
+    const char *stop_value = totaliser ? find_stop_value(comparison, point, totaliser) : NULL;
+    if (stop_value && !image_permits_write(comparison->before, point, &(Error){0})) {
+        comparison->differences->of[point->index].needs_stop = true;
+        comparison->differences->totaliser = totaliser;
+        comparison->differences->stop_value = stop_value;
+    }
+    return stop_value != NULL;
+}
+
+/* The backup's value goes to the meter, unless there is a reason against it. */
+static bool consider(const Comparison *comparison, const Point *point, Step step, Error *error)
+{
+    const MeterConfig *meter = comparison->meter;
+    Difference *difference = &comparison->differences->of[point->index];
+    const char *reason = setting_exemption(meter->profile, point);
+    if (!points_contain(image_present(comparison->after), point->index))
+        reason = "this meter does not have it";
+    if (!reason && !arrange_prerequisites(comparison, point))
+        reason = "not in use with these settings";
+
+    Write write = {0};
+    Error cause;
+    if (!reason &&
+        image_encode(comparison->after, point, difference->wanted, &write, &cause) != ENCODE_OK) {
+        const Node *node = comparison->backup->values[point->index];
+        return error_set(error, "%s:%u: %s", node->file, (unsigned)node->line, cause.text);
+    }
+    if (write.momentary)
+        reason = "it would start an action";
+    if (reason) {
+        difference->step = step == STEP_WRITE ? STEP_LEAVE : STEP_NONE;
+        difference->reason = reason;
+        return true;
+    }
+    difference->step = step;
+    difference->is_forbidden =
+        meter->access == ACCESS_READ_ONLY || (write.restricted && meter->access != ACCESS_ALL);
+    points_add(&comparison->differences->writes, point->index);
+    return true;
+}
+
+static bool find_writes(const Comparison *comparison, Error *error)
+{
+    FOR_EACH_POINT (index, comparison->meter->profile->of_kind[POINT_SETTING]) {
+        const Point *point = point_at(comparison, index);
+        const Node *node = comparison->backup->values[index];
+        const char *unit = image_format(comparison->after, point).unit;
+        Difference *difference = &comparison->differences->of[index];
+        *difference = (Difference){
+            .held = member_text(member_get(comparison->result, "values"), point->name),
+            .held_unit = member_text(member_get(comparison->result, "units"), point->name),
+            .wanted = node ? node->text : NULL,
+            .wanted_unit = unit ? unit : "",
+        };
+        if (node && !is_held(comparison, point, difference) &&
+            !consider(comparison, point, STEP_WRITE, error))
+            return false;
+    }
+    return true;
+}
+
+static bool is_disturbed_by(const Comparison *comparison, const Point *point, PointSet writes)
+{
+    FOR_EACH_POINT (index, writes) {
+        if (points_contain(point->deciders, index) ||
+            points_contain(point_at(comparison, index)->changes, point->index))
+            return true;
+    }
+    return false;
+}
+
+/* A rewrite may disturb yet another setting. The bus skips those that turn out to be unharmed. */
+static bool find_rewrites(const Comparison *comparison, Error *error)
+{
+    Differences *differences = comparison->differences;
+    for (size_t count = 0; count != points_count(differences->writes);) {
+        count = points_count(differences->writes);
+        FOR_EACH_POINT (index, comparison->meter->profile->of_kind[POINT_SETTING]) {
+            const Point *point = point_at(comparison, index);
+            if (differences->of[index].wanted && differences->of[index].step == STEP_NONE &&
+                is_disturbed_by(comparison, point, differences->writes) &&
+                !consider(comparison, point, STEP_REWRITE, error))
+                return false;
+        }
+    }
+    return true;
+}
+
+Differences *differences_find(const MeterConfig *meter, const Backup *backup, json_object *result,
+                              Error *error)
+{
+    AUTO(free) Differences *differences = memory_new(1, sizeof *differences);
+    Comparison comparison = {meter, backup, result, .differences = differences};
+    AUTO(image_free) Image *before = comparison.before = image_of_settings(&comparison, NULL);
+    AUTO(image_free) Image *after = comparison.after = image_of_settings(&comparison, backup);
+    if (!find_writes(&comparison, error) || !find_rewrites(&comparison, error))
+        return NULL;
+    return TAKE(differences);
+}
