@@ -17,6 +17,7 @@ typedef struct {
     const char *unit; /* NULL: none, or not known yet. Lives as long as the profile */
     bool restricted;  /* any write needs `access: all` */
     Value min, max;   /* null where only the meter can judge */
+    Value also;       /* one more value that is allowed, outside min to max; usually null */
     Value step;       /* null for floating point */
     int8_t decimals;  /* -1 for floating point */
     size_t choice_count;
@@ -24,3 +25,6 @@ typedef struct {
 } Format;
 
 Format image_format(const Image *image, const Point *point);
+
+/* What may be written, without the unit: "1 to 16", "4800 or 9600"; "" if the meter must judge. */
+void format_describe(const Format *format, char *text, size_t size);

@@ -36,14 +36,17 @@ PointSet image_lacking(const Image *image);
 /* All points but those that the options rule out and those that the meter lacks. */
 PointSet image_present(const Image *image);
 
-/* Whether every setting that decides the point's scale and unit is known. */
+/* Whether every setting that decides the point's scale and unit is known, or known to lack. */
 bool image_can_decode(const Image *image, const Point *point);
-/* Null unless the point is present, known and decodable. An error word comes masked. */
+/*
+ * Null unless the point is present, known and decodable; null too if it, or a setting that decides
+ * it, holds a code that the profile does not list. An error word comes masked.
+ */
 Value image_value(const Image *image, const Point *point);
 /* For ROLE_CLOCK and ROLE_RECORD_TIME; false if unknown or impossible. */
 bool image_local_time(const Image *image, const Point *point, LocalTime *time);
 /* The raw text of an ASCII point, made printable, for the log. */
 Value image_raw_text(const Image *image, const Point *point);
 
-/* How fast a total rises at the flow in this image, in its own unit a second; NaN if unknown. */
+/* The size of the flow that a total counts, in the total's own unit a second; NaN if unknown. */
 double image_total_rate(const Image *image, const Point *total);

@@ -1,3 +1,37 @@
+libbase_a_SOURCES += src/base/decimal.c src/base/decimal.h
+
 libflowgate_a_SOURCES += \
+	src/profile/catalog.c src/profile/catalog.h \
+	src/profile/clue.c src/profile/clue.h \
+	src/profile/codec.c src/profile/codec.h \
+	src/profile/decode.c \
+	src/profile/encode.c src/profile/encode.h \
+	src/profile/format.c src/profile/format.h \
+	src/profile/image.c src/profile/image.h \
+	src/profile/load/choices.c \
+	src/profile/load/clues.c \
+	src/profile/load/conditions.c \
+	src/profile/load/header.c \
+	src/profile/load/layout.c \
+	src/profile/load/links.c \
+	src/profile/load/load.c src/profile/load/load.h \
+	src/profile/load/loader.h \
+	src/profile/load/points.c \
+	src/profile/load/procedures.c \
+	src/profile/load/scalars.c \
+	src/profile/load/variants.c \
+	src/profile/plan.c src/profile/plan.h \
 	src/profile/point_set.c src/profile/point_set.h \
+	src/profile/profile.c src/profile/profile.h \
+	src/profile/rate.c \
+	src/profile/rules.h \
+	src/profile/value.c src/profile/value.h \
+	src/profile/variant.c \
 	src/profile/wire.c src/profile/wire.h
+
+# A program that is not installed finds the profiles through a link beside it.
+PROFILE_LINKS = flowgate-profiles tests/unit/flowgate-profiles tests/fuzz/flowgate-profiles
+EXTRA_libflowgate_a_DEPENDENCIES = $(PROFILE_LINKS)
+CLEANFILES += $(PROFILE_LINKS)
+$(PROFILE_LINKS):
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && ln -sfn '$(abs_top_srcdir)/conf/profiles' $@

@@ -50,6 +50,8 @@ typedef struct Point {
     PointSet deciders;      /* all that decide its presence, scale, unit, range or choices */
     PointSet prerequisites; /* those that must hold certain values before it can be written */
     PointSet changes;       /* what a write also changes; for a preset, the total that it may set */
+
+    const struct Rules *rules; /* private to this folder */
 } Point;
 
 typedef struct {
@@ -118,6 +120,11 @@ typedef struct Profile {
 
     StoreLayout store;
     HistoryLayout history;
+
+    size_t clue_count; /* 0: a scan cannot recognise the model */
+    const struct Clue *clues;
+
+    struct Private *private;
 } Profile;
 
 /* References are taken and dropped on one thread only. */

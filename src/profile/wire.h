@@ -41,6 +41,12 @@ static inline bool request_is_write(const Request *request)
            request->function == FUNCTION_WRITE_MANY;
 }
 
+/* Words travel with their high byte first. */
+static inline uint16_t wire_word(const uint8_t *data, size_t index)
+{
+    return (uint16_t)(data[2 * index] << 8 | data[2 * index + 1]);
+}
+
 /* The length on the wire of the query, and of its normal reply. */
 size_t request_query_bytes(const Request *request);
 size_t request_reply_bytes(const Request *request);

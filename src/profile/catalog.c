@@ -1,0 +1,155 @@
+#include "profile/catalog.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <libgen.h>
+#include <limits.h>
+#include <string.h>
+#include <strings.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "base/yaml/node.h"
+#include "profile/load/load.h"
+
+enum { MODELS_MAX = 256 };
+
+struct Catalog {
+    size_t count;
+    size_t overriding_count; /* the first so many hide models of the same name in later folders */
+    Profile *profiles[MODELS_MAX];
+};
+
+static size_t find_index(const Catalog *catalog, const char *model)
+{
+    size_t index = 0;
+    while (index < catalog->count && strcasecmp(catalog->profiles[index]->model, model) != 0)
+        index++;
+    return index;
+}
+
+static bool add_model(Catalog *catalog, const Node *root, const Node *model, Error *error)
+{
+    const size_t index = find_index(catalog, model->key);
+    if (index < catalog->overriding_count)
+        return true;
+    if (index < catalog->count)
+        return node_fail(model, error, "another file in this folder describes the same model");
+    if (catalog->count == MODELS_MAX)
+        return node_fail(model, error, "there can be %d models at most", MODELS_MAX);
+    Profile *profile = profile_load(root, model, error);
+    if (profile)
+        catalog->profiles[catalog->count++] = profile;
+    return profile != NULL;
+}
+
+static bool add_file(Catalog *catalog, const char *folder, const char *name, Error *error)
+{
+    AUTO(free) char *path = memory_format("%s/%s", folder, name);
+    AUTO(document_free) Document *document = document_load(path, error);
+    const Node *models = document ? profile_file_models(document_root(document), error) : NULL;
+    for (size_t i = 0; models && i < models->count; i++) {
+        if (!add_model(catalog, document_root(document), &models->items[i], error))
+            return false;
+    }
+    return models != NULL;
+}
+
+/* Editors and macOS leave hidden files of the same extension behind. */
+static int is_profile_file(const struct dirent *entry)
+{
+    const char *extension = strrchr(entry->d_name, '.');
+    return entry->d_name[0] != '.' && extension &&
+           (strcasecmp(extension, ".yaml") == 0 || strcasecmp(extension, ".yml") == 0);
+}
+
+static bool add_folder(Catalog *catalog, const char *folder, Error *error)
+{
+    struct dirent **entries = NULL;
+    const int count = scandir(folder, &entries, is_profile_file, alphasort);
+    if (count < 0)
+        return errno == ENOENT || errno == ENOTDIR ||
+               error_set(error, "%s: %s", folder, strerror(errno));
+
+    bool added = true;
+    for (int i = 0; i < count; i++) {
+        added = added && add_file(catalog, folder, entries[i]->d_name, error);
+        free(entries[i]);
+    }
+    free(entries);
+    catalog->overriding_count = catalog->count;
+    return added;
+}
+
+static char *path_beside(const char *file, const char *relative)
+{
+    AUTO(free) char *copy = memory_copy_text(file);
+    return memory_format("%s/%s", dirname(copy), relative);
+}
+
+/* A build links the profiles beside the program, and an installed tree may have been moved. */
+static char *installed_folder(void)
+{
+    static const char *const places[] = {"flowgate-profiles", "../share/flowgate/profiles"};
+    char program[PATH_MAX] = "";
+    const bool found = readlink("/proc/self/exe", program, sizeof program - 1) > 0;
+    for (size_t i = 0; found && i < ARRAY_LENGTH(places); i++) {
+        AUTO(free) char *folder = path_beside(program, places[i]);
+        if (access(folder, F_OK) == 0)
+            return TAKE(folder);
+    }
+    return memory_copy_text(PKGDATADIR "/profiles");
+}
+
+static int compare_models(const void *a, const void *b)
+{
+    return strcmp((*(Profile *const *)a)->model, (*(Profile *const *)b)->model);
+}
+
+Catalog *catalog_load(const char *config_path, Error *error)
+{
+    AUTO(catalog_free) Catalog *catalog = memory_new(1, sizeof *catalog);
+    AUTO(free) char *own = config_path ? path_beside(config_path, "profiles") : NULL;
+    AUTO(free) char *installed = installed_folder();
+    if ((own && !add_folder(catalog, own, error)) || !add_folder(catalog, installed, error))
+        return NULL;
+    if (catalog->count == 0) {
+        error_set(error, "%s: there are no profiles; is Flowgate fully installed?", installed);
+        return NULL;
+    }
+    qsort(catalog->profiles, catalog->count, sizeof(Profile *), compare_models);
+    return TAKE(catalog);
+}
+
+void catalog_free(Catalog *catalog)
+{
+    for (size_t i = 0; catalog && i < catalog->count; i++)
+        profile_unref(catalog->profiles[i]);
+    free(catalog);
+}
+
+size_t catalog_count(const Catalog *catalog)
+{
+    return catalog->count;
+}
+
+Profile *catalog_at(const Catalog *catalog, size_t index)
+{
+    return catalog->profiles[index];
+}
+
+Profile *catalog_find(const Catalog *catalog, const char *model, Error *error)
+{
+    const size_t index = find_index(catalog, model);
+    if (index < catalog->count)
+        return catalog->profiles[index];
+
+    Suggestion suggestion = {.typed = model};
+    for (size_t i = 0; i < catalog->count; i++)
+        suggestion_offer(&suggestion, catalog->profiles[i]->model);
+    if (suggestion.nearest)
+        error_set(error, "unknown model \"%s\"; did you mean \"%s\"?", model, suggestion.nearest);
+    else
+        error_set(error, "unknown model \"%s\"; \"flowgate models\" lists them", model);
+    return NULL;
+}

@@ -1,0 +1,62 @@
+#include "profile/format.h"
+
+#include "base/text.h"
+#include "profile/rules.h"
+
+static Value value_or_null(const Decimal *number)
+{
+    return number ? value_of_number(*number) : VALUE_OF_NULL;
+}
+
+static Shape variant_shape(const Variant *variant, const Point *point)
+{
+    const Coding coding = point->rules->layout.coding;
+    if (point->kind == POINT_ACTION)
+        return SHAPE_ACTION;
+    if (coding == CODING_TEXT || coding == CODING_TIME)
+        return SHAPE_TEXT;
+    if (variant->choice_count == 0)
+        return SHAPE_NUMBER;
+    return variant->choices[0].value.kind == VALUE_BOOLEAN ? SHAPE_BOOLEAN : SHAPE_CHOICE;
+}
+
+Format variant_format(const Variant *variant, const Point *point)
+{
+    const Shape shape = variant_shape(variant, point);
+    const bool stepped = shape == SHAPE_NUMBER && layout_is_integer(&point->rules->layout);
+    const int32_t places = variant->scale.exponent < 0 ? -variant->scale.exponent : 0;
+    return (Format){
+        .shape = shape,
+        .unit = variant->unit,
+        .restricted = point->rules->restricted,
+        .min = value_or_null(variant->min),
+        .max = value_or_null(variant->max),
+        .also = value_or_null(variant->also),
+        .step = value_or_null(stepped ? &variant->step : NULL),
+        .decimals = (int8_t)(shape == SHAPE_NUMBER && !stepped ? -1 : places),
+        .choice_count = variant->offered_count,
+        .choices = variant->choices,
+    };
+}
+
+Format image_format(const Image *image, const Point *point)
+{
+    const Variant *variant = image_variant(image, point);
+    Format format = variant_format(variant ? variant : rules_plain_variant(point->rules), point);
+    format.unit = image_unit(image, point);
+    return format;
+}
+
+void format_describe(const Format *format, char *text, size_t size)
+{
+    text[0] = '\0';
+    for (size_t i = 0; i < format->choice_count; i++)
+        text_append(text, size, "%s%s", list_separator(i, format->choice_count),
+                    format->choices[i].value.text);
+    if (format->also.kind != VALUE_NULL)
+        text_append(text, size, "%s or ", format->also.text);
+    if (format->min.kind != VALUE_NULL && format->max.kind != VALUE_NULL)
+        text_append(text, size, "%s to %s", format->min.text, format->max.text);
+    else if (format->min.kind != VALUE_NULL)
+        text_append(text, size, "at least %s", format->min.text);
+}

@@ -1,0 +1,71 @@
+/* A point's codes and what they stand for. */
+#include <string.h>
+
+#include "profile/load/loader.h"
+
+static bool load_choice(Loader *loader, const Node *node, Choice *choice, bool *read_only)
+{
+    static const char *const keys[] = {"value", "restricted", "momentary", "read_only", NULL};
+    Error *error = loader->error;
+    if (node->kind != NODE_MAP)
+        return load_value(loader, node, &choice->value);
+    return node_check_keys(node, keys, error) && node_require(node, "value", error) &&
+           load_value(loader, node_get(node, "value"), &choice->value) &&
+           node_to_boolean(node_get(node, "restricted"), &choice->restricted, error) &&
+           node_to_boolean(node_get(node, "momentary"), &choice->momentary, error) &&
+           node_to_boolean(node_get(node, "read_only"), read_only, error);
+}
+
+static bool load_code(Loader *loader, const Node *list, size_t index, const Layout *layout,
+                      uint16_t *raw)
+{
+    int64_t code = (int64_t)index;
+    if (list->kind == NODE_MAP &&
+        !node_key_to_integer(&list->items[index], UINT16_MAX, &code, loader->error))
+        return false;
+    Decimal min;
+    Decimal max;
+    layout_limits(layout, &min, &max);
+    *raw = (uint16_t)code;
+    return *raw <= max.digits ||
+           node_fail(&list->items[index], loader->error, "the code %u does not fit the type", *raw);
+}
+
+static bool check_fits_others(Loader *loader, const Node *node, const Choice *choice,
+                              const Variant *variant)
+{
+    for (size_t i = 0; i < variant->choice_count; i++) {
+        const Choice *other = &variant->choices[i];
+        if (other->raw == choice->raw || value_equal(&other->value, &choice->value))
+            return node_fail(node, loader->error, "repeats the code or the value of %u: %s",
+                             other->raw, other->value.text);
+        if ((other->value.kind == VALUE_BOOLEAN) != (choice->value.kind == VALUE_BOOLEAN))
+            return node_fail(node, loader->error, "true and false do not mix with other choices");
+    }
+    return true;
+}
+
+bool load_choices(Loader *loader, const Node *node, const Layout *layout, Variant *variant)
+{
+    if (!layout_is_integer(layout))
+        return node_fail(node, loader->error, "is only for integers");
+    if (node->count == 0 || node->count > CHOICES_MAX)
+        return node_fail(node, loader->error,
+                         "must list 1 to %d choices, as [a, b] or as {0: a, 1: b}", CHOICES_MAX);
+
+    Choice *choices = loader_take(loader, node->count, sizeof *choices);
+    variant->choices = choices;
+    for (size_t i = 0; i < node->count; i++) {
+        Choice choice = {0};
+        bool read_only = false;
+        if (!load_code(loader, node, i, layout, &choice.raw) ||
+            !load_choice(loader, &node->items[i], &choice, &read_only) ||
+            !check_fits_others(loader, &node->items[i], &choice, variant))
+            return false;
+        const size_t place = read_only ? i : variant->offered_count++;
+        memmove(choices + place + 1, choices + place, (i - place) * sizeof *choices);
+        choices[place] = choice;
+        variant->choice_count++;
+    }
+    return variant->offered_count > 0 || node_fail(node, loader->error, "all are read-only");
+}

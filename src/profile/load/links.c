@@ -1,0 +1,169 @@
+/* What points say of each other, loaded once all of them are known. */
+#include <strings.h>
+
+#include "profile/load/loader.h"
+
+/* An option that is left out has none of its values, which would amount to a guess at the scale. */
+static bool check_options_required(Loader *loader, const Node *node, const Condition *condition)
+{
+    for (size_t i = 0; i < condition->term_count; i++) {
+        const Term *term = &condition->terms[i];
+        if (!term->point && !loader->profile->options[term->option].required)
+            return node_fail(node, loader->error,
+                             "the option %s decides a scale or a unit, so it must be required",
+                             term->name);
+    }
+    return true;
+}
+
+static bool link_cases(Loader *loader, const Node *cases, Point *point, Rules *rules)
+{
+    for (size_t i = 0; i + 1 < rules->variant_count; i++) {
+        const Node *node = node_item(cases, i);
+        Condition *condition = &rules->variants[i].condition;
+        if (!load_condition(loader, node_get(node, "if"), condition, &point->deciders) ||
+            ((node_get(node, "scale") || node_get(node, "unit")) &&
+             !check_options_required(loader, node, condition)))
+            return false;
+    }
+    if (rules->rescaled)
+        rules->scalers = point->deciders;
+    return true;
+}
+
+static bool link_unit(Loader *loader, const Node *node, Point *point, Rules *rules)
+{
+    const Point *setting = NULL;
+    if (!node)
+        return true;
+    if (!load_reference(loader, node, &setting) || !loader_check_decider(loader, node, setting))
+        return false;
+    if (setting->rules->variants[0].choice_count == 0)
+        return node_fail(node, loader->error, "%s must have the units as its choices",
+                         setting->name);
+    for (size_t i = 0; i < rules->variant_count; i++) {
+        if (rules->variants[i].unit)
+            return node_fail(node, loader->error, "has no meaning beside unit");
+        rules->variants[i].unit_of = setting;
+    }
+    points_add(&point->deciders, setting->index);
+    points_add(&rules->scalers, setting->index);
+    return true;
+}
+
+static bool link_only_if(Loader *loader, const Node *node, Rules *rules)
+{
+    PointSet named = {0};
+    return load_condition(loader, node, &rules->only_if, &named) &&
+           (points_empty(named) || node_fail(node, loader->error, "can name only options"));
+}
+
+static bool link_needs(Loader *loader, const Node *node, Point *point, Rules *rules)
+{
+    return load_condition(loader, node, &rules->needs, &point->prerequisites) &&
+           ((points_count(point->prerequisites) == rules->needs.term_count &&
+             !points_contain(point->prerequisites, point->index)) ||
+            node_fail(node, loader->error, "can name only other settings"));
+}
+
+static bool link_if_lacking(Loader *loader, const Node *node, const Point *point, Rules *rules)
+{
+    if (!node)
+        return true;
+    Value *value = loader_take(loader, 1, sizeof *value);
+    rules->if_lacking = value;
+    return node_check_kind(node, NODE_SCALAR, loader->error) &&
+           (loader_point_can_be(point, node->text, value) ||
+            node_fail(node, loader->error, "%s is never \"%s\"", point->name, node->text));
+}
+
+static bool link_counts(Loader *loader, const Node *node, const Point *point, Rules *rules)
+{
+    const bool is_total = point->role == ROLE_TOTAL || point->role == ROLE_RESETTABLE_TOTAL;
+    return !node || (load_reference(loader, node, &rules->counts) &&
+                     ((is_total && rules->counts->kind == POINT_READING) ||
+                      node_fail(node, loader->error, "is for a total, and names a reading")));
+}
+
+static bool link_changes(Loader *loader, const Node *node, Point *point)
+{
+    const Profile *profile = loader->profile;
+    if (node && node->kind == NODE_SCALAR && strcasecmp(node->text, "everything") == 0) {
+        for (size_t i = 0; i < profile->point_count; i++) {
+            const Point *other = &profile->points[i];
+            if (other != point && other->read_with != FUNCTION_NONE &&
+                (other->kind == POINT_SETTING || other->kind == POINT_READING))
+                points_add(&point->changes, i);
+        }
+        return true;
+    }
+    for (size_t i = 0; i < node_item_count(node); i++) {
+        const Point *other = NULL;
+        if (!load_reference(loader, node_item(node, i), &other))
+            return false;
+        if (other == point || other->read_with == FUNCTION_NONE)
+            return node_fail(node, loader->error, "can name only other points that can be read");
+        points_add(&point->changes, other->index);
+    }
+    return true;
+}
+
+static bool link_point(Loader *loader, size_t index)
+{
+    const Node *node = loader->nodes[index];
+    Point *point = &loader->points[index];
+    Rules *rules = &loader->rules[index];
+    return link_cases(loader, node_get(node, "cases"), point, rules) &&
+           link_unit(loader, node_get(node, "unit_of"), point, rules) &&
+           link_only_if(loader, node_get(node, "only_if"), rules) &&
+           link_needs(loader, node_get(node, "needs"), point, rules) &&
+           link_if_lacking(loader, node_get(node, "if_lacking"), point, rules) &&
+           link_counts(loader, node_get(node, "counts"), point, rules) &&
+           link_changes(loader, node_get(node, "changes"), point);
+}
+
+static PointSet deciders_of(const Loader *loader, PointSet points)
+{
+    PointSet deciders = {0};
+    FOR_EACH_POINT (index, points)
+        deciders = points_union(deciders, loader->points[index].deciders);
+    return deciders;
+}
+
+/* A flow follows its unit, and that the unit system. A longer chain, or a ring, is refused. */
+static bool check_depth(Loader *loader, size_t index)
+{
+    const PointSet second = deciders_of(loader, loader->points[index].deciders);
+    return points_empty(deciders_of(loader, second)) ||
+           node_fail(loader->nodes[index], loader->error,
+                     "depends on itself, or on a chain of more than two settings");
+}
+
+static void inherit_deciders(Loader *loader, Point *point, Rules *rules)
+{
+    point->deciders = points_union(point->deciders, deciders_of(loader, point->deciders));
+    rules->scalers = points_union(rules->scalers, deciders_of(loader, rules->scalers));
+    if (point->kind != POINT_SETTING || point->read_with == FUNCTION_NONE)
+        return;
+    /* A new unit or scale shows the setting as another number. */
+    FOR_EACH_POINT (index, rules->scalers) {
+        if (loader->points[index].kind == POINT_SETTING)
+            points_add(&loader->points[index].changes, point->index);
+    }
+}
+
+bool load_links(Loader *loader)
+{
+    const size_t count = loader->profile->point_count;
+    for (size_t i = 0; i < count; i++) {
+        if (!link_point(loader, i))
+            return false;
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (!check_depth(loader, i))
+            return false;
+    }
+    for (size_t i = 0; i < count; i++)
+        inherit_deciders(loader, &loader->points[i], &loader->rules[i]);
+    return true;
+}

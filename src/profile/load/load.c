@@ -1,0 +1,90 @@
+#include "profile/load/load.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+
+#include "profile/load/loader.h"
+
+enum { PROFILE_FORMAT = 1 };
+
+const Node *profile_file_models(const Node *root, Error *error)
+{
+    static const char *const keys[] = {
+        "format",   "models",   "maker",       "protocol", "line",    "addresses", "timing",
+        "registers", "options", "defaults",    "readings", "settings", "diagnostics", "identity",
+        "actions",  "record",   "error_bits",  "store",    "history", "clues",     NULL};
+
+    /* The format comes first: a newer one may well have keys that we do not know. */
+    int64_t format = 0;
+    if (!node_check_kind(root, NODE_MAP, error) || !node_require(root, "format", error) ||
+        !node_to_integer(node_get(root, "format"), 1, INT32_MAX, &format, error))
+        return NULL;
+    if (format != PROFILE_FORMAT) {
+        node_fail(node_get(root, "format"), error,
+                  "this Flowgate reads format %d, and the file has format %" PRId64, PROFILE_FORMAT,
+                  format);
+        return NULL;
+    }
+
+    const Node *models =
+        node_check_keys(root, keys, error) ? node_require(root, "models", error) : NULL;
+    if (!models || !node_check_kind(models, NODE_MAP, error))
+        return NULL;
+    return models->count > 0 || node_fail(models, error, "must name a model") ? models : NULL;
+}
+
+/* FNV-1a */
+static uint64_t digest_byte(uint64_t digest, uint64_t byte)
+{
+    return (digest ^ byte) * UINT64_C(0x100000001B3);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): a document's depth is limited. */
+static uint64_t digest_node(uint64_t digest, const Node *node)
+{
+    for (const char *at = node->key; *at; at++)
+        digest = digest_byte(digest, (uint64_t)tolower((uint8_t)*at));
+    digest = digest_byte(digest, node->kind);
+    for (const char *at = node->text; at && *at; at++)
+        digest = digest_byte(digest, (uint8_t)*at);
+    for (size_t i = 0; i < node->count; i++)
+        digest = digest_node(digest, &node->items[i]);
+    return digest_byte(digest, 0);
+}
+
+static int compare_places(const void *a_pointer, const void *b_pointer)
+{
+    const Point *a = *(const Point *const *)a_pointer;
+    const Point *b = *(const Point *const *)b_pointer;
+    if (a->kind != b->kind)
+        return (int)a->kind - (int)b->kind;
+    if (a->read_with != b->read_with)
+        return (int)a->read_with - (int)b->read_with;
+    return a->address != b->address ? a->address - b->address : (int)a->index - (int)b->index;
+}
+
+static void order_readable(Loader *loader)
+{
+    Private *private = loader->profile->private;
+    private->readable = loader_take(loader, loader->profile->point_count, sizeof(const Point *));
+    for (size_t i = 0; i < loader->profile->point_count; i++) {
+        if (loader->points[i].read_with != FUNCTION_NONE)
+            private->readable[private->readable_count++] = &loader->points[i];
+    }
+    qsort(private->readable, private->readable_count, sizeof(const Point *), compare_places);
+}
+
+Profile *profile_load(const Node *root, const Node *model, Error *error)
+{
+    AUTO(profile_unref) Profile *profile = memory_new(1, sizeof *profile);
+    profile->private = memory_new(1, sizeof *profile->private);
+    profile->private->references = 1;
+    profile->private->digest = digest_node(UINT64_C(0xCBF29CE484222325), root);
+
+    Loader loader = {.root = root, .profile = profile, .error = error};
+    if (!load_header(&loader, model) || !load_points(&loader) || !load_links(&loader) ||
+        !load_procedures(&loader) || !load_clues(&loader))
+        return NULL;
+    order_readable(&loader);
+    return TAKE(profile);
+}

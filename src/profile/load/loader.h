@@ -1,0 +1,67 @@
+/* What the parts of the profile loader share. */
+#pragma once
+
+#include "base/yaml/node.h"
+#include "profile/rules.h"
+
+enum { NAME_LENGTH_MAX = 40, TITLE_LENGTH_MAX = 120, CHOICES_MAX = 256, CASES_MAX = 32 };
+
+typedef struct {
+    const Node *root;
+    Profile *profile;
+    Error *error;
+    Point *points;
+    Rules *rules;                  /* of each point */
+    const Node *nodes[POINTS_MAX]; /* where each point is described */
+} Loader;
+
+/* The keys under which the points of each kind stand; NULL-terminated. */
+extern const char *const section_names[POINT_KIND_COUNT + 1];
+
+/* The stages, in their order. */
+bool load_header(Loader *loader, const Node *model);
+bool load_points(Loader *loader);
+bool load_links(Loader *loader);
+bool load_procedures(Loader *loader);
+bool load_clues(Loader *loader);
+
+/* Parts of load_points. `defaults` is the section's, or NULL. */
+bool load_layout(Loader *loader, const Node *node, const Node *defaults, Point *point);
+bool load_variants(Loader *loader, const Node *node, Point *point);
+bool load_choices(Loader *loader, const Node *node, const Layout *layout, Variant *variant);
+
+/* Parts of load_links. The points that the condition names are added to `points`. */
+bool load_condition(Loader *loader, const Node *node, Condition *condition, PointSet *points);
+bool loader_check_decider(Loader *loader, const Node *node, const Point *point);
+bool loader_point_can_be(const Point *point, const char *text, Value *value);
+
+/* Zeroed memory that lives as long as the profile. */
+void *loader_take(Loader *loader, size_t count, size_t size);
+/* The node's key in lower case, if it is fit for a topic. `joiner` is '_' or '-'. */
+bool load_key_as_name(Loader *loader, const Node *node, char joiner, const char **name);
+
+/* With a NULL node these succeed and leave the value alone. */
+bool load_name(Loader *loader, const Node *node, const char **name);
+bool load_text(Loader *loader, const Node *node, size_t length_max, const char **text);
+bool load_word(Loader *loader, const Node *node, uint16_t min, uint16_t max, uint16_t *word);
+bool load_value(Loader *loader, const Node *node, Value *value);
+bool load_values(Loader *loader, const Node *node, size_t *count, const Value **values);
+bool load_decimal(Loader *loader, const Node *node, Decimal *number);
+/* "8..15", or "3" for 3..3. */
+bool load_span(Loader *loader, const Node *node, uint16_t max, uint16_t *first, uint16_t *last);
+bool load_read_function(Loader *loader, const Node *node, Function *function);
+/* The point, of any kind but a record's field, that the node's text names. */
+bool load_reference(Loader *loader, const Node *node, const Point **point);
+
+/* "flow_actual" becomes "Flow actual", unless the node has a `title`. */
+bool load_title(Loader *loader, const Node *node, const char *name, const char **title);
+/* The option's index, or OPTIONS_MAX. */
+size_t loader_find_option(const Loader *loader, const char *name);
+
+/* The node's key as a whole number. */
+bool node_key_to_integer(const Node *node, int64_t max, int64_t *value, Error *error);
+/* The two sides of "a..b", as nodes whose texts lie in `buffer`. False without the dots. */
+bool node_split_range(const Node *node, char buffer[static VALUE_TEXT_SIZE], Node sides[static 2]);
+/* A single value counts as a list of one. */
+size_t node_item_count(const Node *node);
+const Node *node_item(const Node *node, size_t index);

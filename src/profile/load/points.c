@@ -1,0 +1,212 @@
+/* Each point by itself: its name, role, place and functions. */
+#include <string.h>
+
+#include "base/clock.h"
+#include "profile/load/loader.h"
+
+const char *const section_names[POINT_KIND_COUNT + 1] = {
+    "readings", "settings", "diagnostics", "identity", "actions", "record", NULL};
+
+#define PLACE_KEYS "title", "at", "role", "only_if"
+#define VALUE_KEYS                                                                                 \
+    PLACE_KEYS, "type", "words", "order", "scale", "unit", "unit_of", "choices", "cases"
+#define READ_KEYS VALUE_KEYS, "read", "alone"
+#define WRITE_KEYS "write", "store", "restricted", "common", "needs", "changes", "silence"
+
+static const char *const *const point_keys[POINT_KIND_COUNT] = {
+    (const char *const[]){READ_KEYS, "bits", "counts", "units", NULL},
+    (const char *const[]){READ_KEYS, WRITE_KEYS, "range", "also", "step", "if_lacking", NULL},
+    (const char *const[]){READ_KEYS, "bits", "units", NULL},
+    (const char *const[]){READ_KEYS, "bits", "if_lacking", NULL},
+    (const char *const[]){PLACE_KEYS, WRITE_KEYS, "word", NULL},
+    (const char *const[]){VALUE_KEYS, "bits", NULL},
+};
+
+static bool load_role(Loader *loader, const Node *node, Point *point)
+{
+    static const char *const names[] = {"errors", "total",       "resettable_total",
+                                        "address", "baud",       "clock",
+                                        "clock_drift", "sync_clock", "record_time", NULL};
+    static const PointKind kinds[] = {POINT_READING,    POINT_READING, POINT_READING,
+                                      POINT_SETTING,    POINT_SETTING, POINT_DIAGNOSTIC,
+                                      POINT_DIAGNOSTIC, POINT_ACTION,  POINT_RECORD};
+    size_t index = 0;
+    if (!node)
+        return true;
+    if (!node_to_choice(node, names, &index, loader->error))
+        return false;
+
+    const PointRole role = (PointRole)(ROLE_ERRORS + index);
+    if (point->kind != kinds[index] && !(role == ROLE_ERRORS && point->kind == POINT_RECORD))
+        return node_fail(node, loader->error, "%s belongs under %s", names[index],
+                         section_names[kinds[index]]);
+    const Point *other = profile_find_role(loader->profile, point->kind, role);
+    if (other && role != ROLE_TOTAL && role != ROLE_RESETTABLE_TOTAL)
+        return node_fail(node, loader->error, "%s has this role already", other->name);
+    point->role = role;
+    return true;
+}
+
+/* A point's name becomes a topic beside these, a key beside them in JSON, or a word in `get`. */
+static bool check_name(Loader *loader, const Node *node, const Point *point)
+{
+    static const char *const taken[] = {
+        "status",  "info",   "state", "settings", "diagnostics", "problem", "errors", "backlog",
+        "history", "result", "set",   "get",      "time",        "units",   "id",     "readings"};
+    for (size_t i = 0; i < ARRAY_LENGTH(taken); i++) {
+        if (strcmp(point->name, taken[i]) == 0)
+            return node_fail(node, loader->error, "the gateway uses this name itself");
+    }
+    if ((strcmp(point->name, "error_code") == 0) != (point->role == ROLE_ERRORS))
+        return node_fail(node, loader->error, "the name error_code and the role errors go together");
+    if (loader_find_option(loader, point->name) < OPTIONS_MAX)
+        return node_fail(node, loader->error, "an option has this name already");
+    for (size_t i = 0; i < point->index && point->kind != POINT_RECORD; i++) {
+        if (strcmp(loader->points[i].name, point->name) == 0)
+            return node_fail(node, loader->error, "this name is under %s already",
+                             section_names[loader->points[i].kind]);
+    }
+    return true;
+}
+
+static const Node *own_or_default(const Node *node, const Node *defaults, const char *key)
+{
+    return node_get(node, key) ? node_get(node, key) : node_get(defaults, key);
+}
+
+static bool load_address(Loader *loader, const Node *node, Point *point)
+{
+    const Node *at = node_get(node, "at");
+    if (point->role == ROLE_CLOCK_DRIFT)
+        return !at || node_fail(at, loader->error, "the clock's drift has no register");
+    if (!node_require(node, "at", loader->error) ||
+        !load_word(loader, at, 0, UINT16_MAX, &point->address))
+        return false;
+    if (loader->profile->protocol == PROTOCOL_ASCII || point->kind == POINT_RECORD)
+        return true;
+
+    const Private *private = loader->profile->private;
+    if (point->address % private->address_step != 0)
+        return node_fail(at, loader->error, "must be even, as addresses count bytes");
+    if (point->address + (point->word_count - 1) * private->address_step > UINT16_MAX)
+        return node_fail(at, loader->error, "the point would end beyond 0xFFFF");
+    return true;
+}
+
+static bool load_reading_rules(Loader *loader, const Node *node, const Node *defaults, Point *point)
+{
+    if (point->kind == POINT_ACTION || point->kind == POINT_RECORD ||
+        point->role == ROLE_CLOCK_DRIFT)
+        return true;
+    const Node *read = own_or_default(node, defaults, "read");
+    if (!load_read_function(loader, read, &point->read_with))
+        return false;
+    if (point->read_with == FUNCTION_NONE)
+        return point->kind == POINT_SETTING ||
+               node_fail(read, loader->error, "only a setting can be write-only");
+    if (point->read_with != FUNCTION_ASCII_READ &&
+        point->word_count > loader->profile->private->largest_read)
+        return node_fail(node, loader->error, "has more words than largest_read");
+    return node_to_boolean(node_get(node, "alone"), &loader->rules[point->index].alone,
+                           loader->error);
+}
+
+static bool load_write_function(Loader *loader, const Node *node, Point *point)
+{
+    static const char *const names[] = {"multiple", "single", "coil", NULL};
+    static const Function functions[] = {FUNCTION_WRITE_MANY, FUNCTION_WRITE_ONE,
+                                         FUNCTION_WRITE_COIL};
+    size_t index = point->word_count == 1;
+    if (!node_to_choice(node, names, &index, loader->error))
+        return false;
+    point->write_with = functions[index];
+    if (point->write_with != FUNCTION_WRITE_MANY && point->word_count > 1)
+        return node_fail(node, loader->error, "%s has several words, so it must be multiple",
+                         point->name);
+    return point->write_with != FUNCTION_WRITE_COIL || point->kind == POINT_ACTION ||
+           node_fail(node, loader->error, "only an action can write a coil");
+}
+
+static bool load_writing_rules(Loader *loader, const Node *node, const Node *defaults, Point *point)
+{
+    if (point->kind != POINT_SETTING && point->kind != POINT_ACTION)
+        return true;
+    Error *error = loader->error;
+    Rules *rules = &loader->rules[point->index];
+    const bool has_word = point->kind == POINT_ACTION && point->role != ROLE_SYNC_CLOCK;
+    if (!load_write_function(loader, own_or_default(node, defaults, "write"), point) ||
+        !node_to_boolean(own_or_default(node, defaults, "store"), &point->needs_store, error) ||
+        !node_to_boolean(node_get(node, "restricted"), &rules->restricted, error) ||
+        !node_to_boolean(node_get(node, "common"), &point->common, error) ||
+        !node_to_duration(node_get(node, "silence"), 0, US_PER_MIN, &point->silence_us, error) ||
+        (has_word && !node_require(node, "word", error)) ||
+        !load_word(loader, node_get(node, "word"), 0, UINT16_MAX, &rules->action_word))
+        return false;
+    rules->restricted |= point->role == ROLE_ADDRESS || point->role == ROLE_BAUD;
+    return !point->needs_store || node_get(loader->root, "store") ||
+           node_fail(node, error, "is to be stored, but the profile has no \"store\"");
+}
+
+static bool load_point(Loader *loader, const Node *node, const Node *defaults, PointKind kind)
+{
+    Profile *profile = loader->profile;
+    const size_t index = profile->point_count;
+    Point *point = &loader->points[index];
+    *point = (Point){.index = index, .kind = kind, .rules = &loader->rules[index]};
+    if (profile->protocol == PROTOCOL_ASCII && kind != POINT_READING && kind != POINT_DIAGNOSTIC)
+        return node_fail(node, loader->error, "the ASCII protocol has no %s", section_names[kind]);
+    if (!load_key_as_name(loader, node, '_', &point->name) ||
+        !node_check_keys(node, point_keys[kind], loader->error) ||
+        !load_role(loader, node_get(node, "role"), point) || !check_name(loader, node, point) ||
+        !load_title(loader, node, point->name, &point->title) ||
+        !load_layout(loader, node, defaults, point) || !load_address(loader, node, point) ||
+        !load_reading_rules(loader, node, defaults, point) ||
+        !load_writing_rules(loader, node, defaults, point) || !load_variants(loader, node, point))
+        return false;
+
+    loader->nodes[index] = node;
+    loader->rules[index].image_offset = profile->private->image_words;
+    profile->private->image_words += point->word_count;
+    points_add(&profile->of_kind[kind], index);
+    profile->point_count++;
+    return true;
+}
+
+static bool count_points(Loader *loader, size_t *count)
+{
+    for (PointKind kind = 0; kind < POINT_KIND_COUNT; kind++) {
+        const Node *section = node_get(loader->root, section_names[kind]);
+        if (!node_check_kind(section, NODE_MAP, loader->error))
+            return false;
+        *count += section ? section->count : 0;
+        if (*count > POINTS_MAX)
+            return node_fail(section, loader->error, "a profile has %d points at most", POINTS_MAX);
+    }
+    const Node *readings = node_require(loader->root, "readings", loader->error);
+    return readings &&
+           (readings->count > 0 || node_fail(readings, loader->error, "there must be one at least"));
+}
+
+bool load_points(Loader *loader)
+{
+    static const char *const default_keys[] = {"read", "write", "store", "order", NULL};
+    const Node *all_defaults = node_get(loader->root, "defaults");
+    size_t count = 0;
+    if (!count_points(loader, &count) ||
+        !node_check_keys(all_defaults, section_names, loader->error))
+        return false;
+    loader->profile->points = loader->points = loader_take(loader, count, sizeof(Point));
+    loader->rules = loader_take(loader, count, sizeof(Rules));
+
+    for (PointKind kind = 0; kind < POINT_KIND_COUNT; kind++) {
+        const Node *section = node_get(loader->root, section_names[kind]);
+        const Node *defaults = node_get(all_defaults, section_names[kind]);
+        if (!node_check_keys(defaults, default_keys, loader->error))
+            return false;
+        for (size_t i = 0; section && i < section->count; i++) {
+            if (!load_point(loader, &section->items[i], defaults, kind))
+                return false;
+        }
+    }
+    return true;
+}

@@ -1,0 +1,196 @@
+/* The small things that a profile is written in: names, words, numbers and ranges. */
+#include <ctype.h>
+#include <string.h>
+#include <strings.h>
+
+#include "base/text.h"
+#include "profile/load/loader.h"
+
+void *loader_take(Loader *loader, size_t count, size_t size)
+{
+    return count > 0 ? pool_adopt(&loader->profile->private->pool, memory_new(count, size)) : NULL;
+}
+
+static char *keep_text(Loader *loader, const char *text)
+{
+    return pool_copy_text(&loader->profile->private->pool, text);
+}
+
+static bool keep_name(Loader *loader, const Node *node, const char *text, char joiner,
+                      const char **name)
+{
+    char *lower = keep_text(loader, text);
+    bool fit = strlen(text) <= NAME_LENGTH_MAX && isalpha((uint8_t)*text);
+    for (char *at = lower; *at; at++) {
+        *at = (char)tolower((uint8_t)*at);
+        fit = fit && ((*at >= 'a' && *at <= 'z') || isdigit((uint8_t)*at) || *at == joiner);
+    }
+    *name = lower;
+    return fit || node_fail(node, loader->error,
+                            "a name is a letter and then letters, digits or \"%c\", %d at most",
+                            joiner, NAME_LENGTH_MAX);
+}
+
+bool load_key_as_name(Loader *loader, const Node *node, char joiner, const char **name)
+{
+    return keep_name(loader, node, node->key, joiner, name);
+}
+
+bool load_name(Loader *loader, const Node *node, const char **name)
+{
+    return !node || (node_check_kind(node, NODE_SCALAR, loader->error) &&
+                     keep_name(loader, node, node->text, '_', name));
+}
+
+static bool check_text(const Node *node, size_t length_max, Error *error)
+{
+    const char *text = NULL;
+    if (!node_to_text(node, length_max, &text, error))
+        return false;
+    AUTO(free) char *printable = memory_copy_text(text);
+    text_make_printable(printable);
+    return (*text != '\0' && strcmp(printable, text) == 0) ||
+           node_fail(node, error, "must be one line of text");
+}
+
+bool load_text(Loader *loader, const Node *node, size_t length_max, const char **text)
+{
+    if (!node)
+        return true;
+    if (!check_text(node, length_max, loader->error))
+        return false;
+    *text = keep_text(loader, node->text);
+    return true;
+}
+
+bool load_title(Loader *loader, const Node *node, const char *name, const char **title)
+{
+    if (node_get(node, "title"))
+        return load_text(loader, node_get(node, "title"), TITLE_LENGTH_MAX, title);
+    char *words = keep_text(loader, name);
+    for (char *at = words; (at = strchr(at, '_'));)
+        *at = ' ';
+    words[0] = (char)toupper((uint8_t)words[0]);
+    *title = words;
+    return true;
+}
+
+bool load_word(Loader *loader, const Node *node, uint16_t min, uint16_t max, uint16_t *word)
+{
+    int64_t value = *word;
+    if (!node_to_integer(node, min, max, &value, loader->error))
+        return false;
+    *word = (uint16_t)value;
+    return true;
+}
+
+bool load_value(Loader *loader, const Node *node, Value *value)
+{
+    if (!node)
+        return true;
+    if (!check_text(node, VALUE_TEXT_SIZE - 1, loader->error))
+        return false;
+    *value = value_of_word(node->text);
+    return true;
+}
+
+bool load_values(Loader *loader, const Node *node, size_t *count, const Value **values)
+{
+    if (!node)
+        return true;
+    *count = node_item_count(node);
+    if (*count == 0 || *count > CHOICES_MAX)
+        return node_fail(node, loader->error, "must list 1 to %d values", CHOICES_MAX);
+    Value *list = loader_take(loader, *count, sizeof *list);
+    *values = list;
+    for (size_t i = 0; i < *count; i++) {
+        if (!load_value(loader, node_item(node, i), &list[i]))
+            return false;
+    }
+    return true;
+}
+
+bool load_decimal(Loader *loader, const Node *node, Decimal *number)
+{
+    return !node ||
+           (node_check_kind(node, NODE_SCALAR, loader->error) &&
+            (decimal_parse(node->text, number) == DECIMAL_EXACT ||
+             node_fail(node, loader->error, "must be a number, got \"%s\"", node->text)));
+}
+
+bool node_split_range(const Node *node, char buffer[static VALUE_TEXT_SIZE], Node sides[static 2])
+{
+    if (node->kind != NODE_SCALAR || strlen(node->text) >= VALUE_TEXT_SIZE)
+        return false;
+    text_copy(buffer, VALUE_TEXT_SIZE, node->text);
+    char *dots = strstr(buffer, "..");
+    if (!dots || dots[2] == '.')
+        return false;
+    *dots = '\0';
+    sides[0] = sides[1] = *node;
+    sides[0].text = text_trim(buffer);
+    sides[1].text = text_trim(dots + 2);
+    return true;
+}
+
+bool load_span(Loader *loader, const Node *node, uint16_t max, uint16_t *first, uint16_t *last)
+{
+    if (!node)
+        return true;
+    char buffer[VALUE_TEXT_SIZE];
+    Node sides[2] = {*node, *node};
+    node_split_range(node, buffer, sides);
+    return load_word(loader, &sides[0], 0, max, first) &&
+           load_word(loader, &sides[1], *first, max, last);
+}
+
+bool load_read_function(Loader *loader, const Node *node, Function *function)
+{
+    static const char *const names[] = {"holding", "input", "never", NULL};
+    static const Function functions[] = {FUNCTION_READ_HOLDING, FUNCTION_READ_INPUT, FUNCTION_NONE};
+    if (loader->profile->protocol == PROTOCOL_ASCII) {
+        *function = FUNCTION_ASCII_READ;
+        return !node || node_fail(node, loader->error, "has no meaning in the ASCII protocol");
+    }
+    size_t index = 0;
+    if (!node_to_choice(node, names, &index, loader->error))
+        return false;
+    *function = functions[index];
+    return true;
+}
+
+bool load_reference(Loader *loader, const Node *node, const Point **point)
+{
+    if (!node)
+        return true;
+    if (!node_check_kind(node, NODE_SCALAR, loader->error))
+        return false;
+    Error cause;
+    *point = profile_find_point(loader->profile, node->text, &cause);
+    return *point || node_fail(node, loader->error, "%s", cause.text);
+}
+
+size_t loader_find_option(const Loader *loader, const char *name)
+{
+    for (size_t i = 0; i < loader->profile->option_count; i++) {
+        if (strcasecmp(loader->profile->options[i].name, name) == 0)
+            return i;
+    }
+    return OPTIONS_MAX;
+}
+
+bool node_key_to_integer(const Node *node, int64_t max, int64_t *value, Error *error)
+{
+    const Node key = {NODE_SCALAR, node->file, node->line, node->key, .text = node->key};
+    return node_to_integer(&key, 0, max, value, error);
+}
+
+size_t node_item_count(const Node *node)
+{
+    return !node ? 0 : node->kind == NODE_LIST ? node->count : 1;
+}
+
+const Node *node_item(const Node *node, size_t index)
+{
+    return node->kind == NODE_LIST ? &node->items[index] : node;
+}

@@ -1,0 +1,80 @@
+#include "profile/profile.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "base/text.h"
+#include "profile/rules.h"
+
+Profile *profile_ref(Profile *profile)
+{
+    profile->private->references++;
+    return profile;
+}
+
+void profile_unref(Profile *profile)
+{
+    if (!profile || --profile->private->references > 0)
+        return;
+    pool_clear(&profile->private->pool);
+    free(profile->private);
+    free(profile);
+}
+
+bool profile_equal(const Profile *a, const Profile *b)
+{
+    return a->private->digest == b->private->digest && strcmp(a->model, b->model) == 0;
+}
+
+const Point *profile_find_point(const Profile *profile, const char *name, Error *error)
+{
+    for (size_t i = 0; i < profile->point_count; i++) {
+        const Point *point = &profile->points[i];
+        if (point->kind != POINT_RECORD && strcasecmp(point->name, name) == 0)
+            return point;
+    }
+
+    Suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < profile->point_count; i++) {
+        if (profile->points[i].kind != POINT_RECORD)
+            suggestion_offer(&suggestion, profile->points[i].name);
+    }
+    error_set(error, "%s has no point \"%s\"", profile->model, name);
+    if (suggestion.nearest)
+        text_append(error->text, sizeof error->text, "; did you mean \"%s\"?", suggestion.nearest);
+    return NULL;
+}
+
+const Point *profile_find_role(const Profile *profile, PointKind kind, PointRole role)
+{
+    FOR_EACH_POINT (index, profile->of_kind[kind]) {
+        if (profile->points[index].role == role)
+            return &profile->points[index];
+    }
+    return NULL;
+}
+
+const Value *option_parse(const Option *option, const char *text, Error *error)
+{
+    char list[ERROR_SIZE / 2] = "";
+    for (size_t i = 0; i < option->choice_count; i++) {
+        if (value_is_spelt(&option->choices[i], text))
+            return &option->choices[i];
+        text_append(list, sizeof list, "%s%s", list_separator(i, option->choice_count),
+                    option->choices[i].text);
+    }
+    error_set(error, "must be %s, got \"%s\"", list, text);
+    return NULL;
+}
+
+const char *point_kind_name(PointKind kind)
+{
+    static const char *const names[POINT_KIND_COUNT] = {"reading",  "setting", "diagnostic",
+                                                        "identity", "action",  "record"};
+    return names[kind];
+}
+
+const char *list_separator(size_t index, size_t count)
+{
+    return index == 0 ? "" : index + 1 < count ? ", " : " or ";
+}
