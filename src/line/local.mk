@@ -13,3 +13,6 @@ libflowgate_a_SOURCES += \
 	src/line/serial.c src/line/serial.h \
 	src/line/trace.c src/line/trace.h \
 	src/line/wait.c src/line/wait.h
+
+libtestsupport_a_SOURCES += tests/unit/support/fake_wire.c tests/unit/support/fake_wire.h
+check_PROGRAMS += tests/unit/test_frames tests/unit/test_late_replies tests/unit/test_line

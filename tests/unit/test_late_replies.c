@@ -1,0 +1,227 @@
+/* Late RTU replies, in simulated time. Each reply's word says which query it answers. */
+#include "support/fake_wire.h"
+#include "support/runner.h"
+
+enum { STANDBY_MS = 100, PROMPT_MS = 50, LATE_ASKS_MAX = 8 };
+
+static Bytes reply_with(uint16_t word, uint16_t count)
+{
+    Bytes body = {3 + 2U * count,
+                  {1, 3, (uint8_t)(2 * count), (uint8_t)(word >> 8), (uint8_t)word}};
+    return bytes_with_crc(body);
+}
+
+static uint16_t word_of(const Reply *reply)
+{
+    return (uint16_t)(reply->data[0] << 8 | reply->data[1]);
+}
+
+static Reply ask(FakeWire *wire, uint16_t start, uint16_t count)
+{
+    Reply reply = fake_wire_exchange(wire, query_read(1, start, count));
+    fake_wire_listen(wire, STANDBY_MS);
+    return reply;
+}
+
+/* Asks a healthy meter as the bus does. Returns how many queries it took. */
+static int read_healthy(FakeWire *wire, uint16_t start, uint16_t count)
+{
+    for (int asks = 1; asks <= LATE_ASKS_MAX; asks++) {
+        fake_wire_expect(wire, PROMPT_MS, reply_with(start, count));
+        Reply reply = ask(wire, start, count);
+        if (reply.outcome != OUTCOME_LATE) {
+            ck_assert(reply.outcome == OUTCOME_OK && word_of(&reply) == start);
+            return asks;
+        }
+    }
+    ck_abort_msg("the doubt never ended");
+}
+
+/* A wire on which a read of one word at 0x0A has just timed out. */
+static FakeWire *wire_after_timeout(void)
+{
+    FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
+    ck_assert(ask(wire, 0x0A, 1).outcome == OUTCOME_TIMEOUT);
+    return wire;
+}
+
+START_TEST(a_late_reply_is_not_given_to_another_request)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    fake_wire_expect(wire, 30, reply_with(0x0A, 1));
+    ck_assert(ask(wire, 0x0B, 1).outcome == OUTCOME_LATE);
+    ck_assert_int_eq(read_healthy(wire, 0x0B, 1), 1);
+}
+
+START_TEST(nor_is_a_late_exception_whatever_the_length_asked_for)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    fake_wire_expect(wire, 30, rtu_frame("01 83 02"));
+    ck_assert(ask(wire, 0x0B, 11).outcome == OUTCOME_LATE);
+}
+
+START_TEST(the_reply_behind_a_late_one_is_the_answer)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    fake_wire_expect(wire, 200, reply_with(0x0A, 1));
+    fake_wire_expect(wire, 700, reply_with(0x0B, 1));
+    Reply reply = ask(wire, 0x0B, 1);
+    ck_assert(reply.outcome == OUTCOME_OK && word_of(&reply) == 0x0B);
+    ck_assert_int_eq(read_healthy(wire, 0x0C, 1), 1);
+}
+
+START_TEST(a_late_reply_heard_elsewhere_settles_the_debt)
+{
+    AUTO(fake_wire_free) FakeWire *idle = wire_after_timeout();
+    fake_wire_expect(idle, 10, reply_with(0x0A, 1));
+    fake_wire_listen(idle, 200);
+    ck_assert(idle->dialogue.answered_late[1]);
+    ck_assert_int_eq(read_healthy(idle, 0x0B, 1), 1);
+
+    AUTO(fake_wire_free) FakeWire *busy = wire_after_timeout();
+    fake_wire_expect(busy, 10, reply_with(0x0A, 1));
+    Reply reply = fake_wire_answer(busy, query_read(2, 0, 1), rtu_frame("02 03 02 00 64"));
+    ck_assert(reply.outcome == OUTCOME_OK && word_of(&reply) == 0x64);
+    ck_assert_int_eq(read_healthy(busy, 0x0B, 1), 1);
+}
+
+START_TEST(a_retry_takes_the_late_reply_but_the_next_poll_not_the_second)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    fake_wire_expect(wire, 30, reply_with(1, 1));
+    fake_wire_expect(wire, 200, reply_with(2, 1));
+    fake_wire_expect(wire, 300, reply_with(3, 1));
+    Reply retry = ask(wire, 0x0A, 1), poll = ask(wire, 0x0A, 1);
+    ck_assert(retry.outcome == OUTCOME_OK && word_of(&retry) == 1);
+    ck_assert(poll.outcome == OUTCOME_OK && word_of(&poll) == 3);
+}
+
+START_TEST(a_stale_reply_does_not_pass_for_a_later_poll)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    fake_wire_listen(wire, 25000);
+    fake_wire_expect(wire, 30, reply_with(0x0A, 1));
+    ck_assert(ask(wire, 0x0A, 1).outcome == OUTCOME_LATE);
+}
+
+START_TEST(a_reply_of_another_shape_settles_the_debt_after_a_moment)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    ck_assert_int_eq(read_healthy(wire, 0x0200, 11), 1);
+    fake_wire_listen(wire, LEDGER_LINGER_US / US_PER_MS);
+    ck_assert_int_eq(read_healthy(wire, 0x0B, 1), 1);
+}
+
+START_TEST(one_timeout_costs_a_long_download_one_more_query)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    int asks = 0;
+    for (uint16_t record = 0; record < 6600; record++)
+        asks += read_healthy(wire, 0x0A + record, 1);
+    ck_assert_int_eq(asks, 6601);
+    ck_assert_int_lt(wire->now_us, 6600 * (PROMPT_MS + STANDBY_MS) * US_PER_MS + 2 * US_PER_S);
+}
+
+START_TEST(a_spoilt_reply_leaves_no_debt)
+{
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
+    read_healthy(wire, 0x09, 1);
+    fake_wire_expect(wire, PROMPT_MS, bytes_from_hex("01 03 02 00 0A 00 00"));
+    ck_assert(ask(wire, 0x0A, 1).outcome == OUTCOME_BAD_CHECKSUM);
+    ck_assert_int_eq(read_healthy(wire, 0x0B, 1), 1);
+}
+
+START_TEST(a_meter_that_comes_back_is_read_promptly)
+{
+    static const struct {
+        int64_t probe_ms;
+        int asks;
+    } cases[] = {{60000, 1}, {2000, 2}, {0, 2}};
+    for (size_t i = 0; i < ARRAY_LENGTH(cases); i++) {
+        AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
+        while (wire->now_us < US_PER_H) {
+            ask(wire, 0x0200, 11);
+            fake_wire_listen(wire, cases[i].probe_ms);
+        }
+        int64_t back_us = wire->now_us;
+        ck_assert_int_eq(read_healthy(wire, 0x0200, 11), cases[i].asks);
+        ck_assert_int_lt(wire->now_us - back_us, 3 * US_PER_S);
+    }
+}
+
+/* Loses queries and stalls at random; while stalled it either queues or ignores new ones. */
+typedef struct {
+    unsigned short seed[3];
+    bool queues;
+    int64_t busy_until_us;
+    uint16_t query_count;
+} MoodyMeter;
+
+static uint16_t random_below(MoodyMeter *meter, int limit)
+{
+    return (uint16_t)(nrand48(meter->seed) % limit);
+}
+
+static void moody_meter_hear(MoodyMeter *meter, FakeWire *wire, uint16_t count)
+{
+    int64_t busy_ms = (meter->busy_until_us - wire->now_us) / US_PER_MS;
+    int64_t delay_ms = 20 + random_below(meter, 150);
+    meter->query_count++;
+    if (random_below(meter, 12) == 0 || (busy_ms > 0 && !meter->queues))
+        return;
+    if (busy_ms > 0)
+        delay_ms += busy_ms;
+    else if (random_below(meter, 12) == 0)
+        delay_ms += random_below(meter, random_below(meter, 4) ? 1500 : 15000);
+    meter->busy_until_us = wire->now_us + delay_ms * US_PER_MS;
+    fake_wire_expect(wire, delay_ms, reply_with(meter->query_count, count));
+}
+
+/* Returns whether the request got its value. */
+static bool read_moody(MoodyMeter *meter, FakeWire *wire, uint16_t start, uint16_t count)
+{
+    uint16_t first_query = meter->query_count + 1;
+    for (int retries = 3, lates = LATE_ASKS_MAX; retries >= 0 && lates > 0;) {
+        moody_meter_hear(meter, wire, count);
+        Reply reply = ask(wire, start, count);
+        if (reply.outcome == OUTCOME_OK) {
+            ck_assert_uint_ge(word_of(&reply), first_query);
+            return true;
+        }
+        lates -= reply.outcome == OUTCOME_LATE;
+        retries -= reply.outcome != OUTCOME_LATE;
+    }
+    fake_wire_listen(wire, LEDGER_RETRY_US / US_PER_MS);
+    return false;
+}
+
+START_TEST(no_request_ever_gets_the_reply_to_an_earlier_one)
+{
+    for (unsigned short seed = 0; seed < 8; seed++) {
+        AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
+        MoodyMeter meter = {.seed = {seed, 1, 2}, .queues = seed % 2};
+        int values = 0;
+        for (int request = 0; request < 5000; request++) {
+            uint16_t start = random_below(&meter, 3);
+            values += read_moody(&meter, wire, start, 1 + (random_below(&meter, 5) == 0));
+            if (random_below(&meter, 4) == 0)
+                fake_wire_listen(wire, random_below(&meter, 3000));
+        }
+        ck_assert_int_gt(values, 4000);
+    }
+}
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, a_late_reply_is_not_given_to_another_request);
+    tcase_add_test(tests, nor_is_a_late_exception_whatever_the_length_asked_for);
+    tcase_add_test(tests, the_reply_behind_a_late_one_is_the_answer);
+    tcase_add_test(tests, a_late_reply_heard_elsewhere_settles_the_debt);
+    tcase_add_test(tests, a_retry_takes_the_late_reply_but_the_next_poll_not_the_second);
+    tcase_add_test(tests, a_stale_reply_does_not_pass_for_a_later_poll);
+    tcase_add_test(tests, a_reply_of_another_shape_settles_the_debt_after_a_moment);
+    tcase_add_test(tests, one_timeout_costs_a_long_download_one_more_query);
+    tcase_add_test(tests, a_spoilt_reply_leaves_no_debt);
+    tcase_add_test(tests, a_meter_that_comes_back_is_read_promptly);
+    tcase_add_test(tests, no_request_ever_gets_the_reply_to_an_earlier_one);
+}
