@@ -23,6 +23,8 @@ typedef struct {
     Error message; /* empty for RESULT_OK */
 } Verdict;
 
+extern const Verdict verdict_ok, verdict_offline, verdict_stopping;
+
 enum { ASSIGNMENT_TEXT_SIZE = 128 };
 
 typedef struct {
@@ -33,6 +35,7 @@ typedef struct {
 typedef struct {
     CommandKind kind;
     const MeterConfig *meter;
+    bool automatic; /* the configuration asked for it, not a message */
 
     size_t assignment_count; /* COMMAND_SET */
     Assignment *assignments;

@@ -1,0 +1,236 @@
+#include "meter/change.h"
+
+#include "meter/change_check.h"
+#include "meter/meter_clock.h"
+#include "meter/move.h"
+#include "profile/plan.h"
+
+static const Point *current_point(const Change *change)
+{
+    return change->command->assignments[change->current].point;
+}
+
+static void begin_next_write(Change *change, MeterState *state)
+{
+    change->phase = CHANGE_DONE;
+    for (; change->current < change->command->assignment_count; change->current++) {
+        const Assignment *assignment = &change->command->assignments[change->current];
+        if (change->is_stopping) {
+            change->verdict = verdict_stopping;
+            return;
+        }
+        const CheckStatus status =
+            change_check_one(state, assignment, &change->write, &change->verdict);
+        if (status == CHECK_REFUSED)
+            return;
+        if (status == CHECK_WRITE) {
+            const bool must_knock = assignment->point->role == ROLE_ADDRESS && !change->has_knocked;
+            change->phase = must_knock ? CHANGE_KNOCKING : CHANGE_WRITING;
+            change->old_value = image_value(state->image, assignment->point);
+            return;
+        }
+    }
+}
+
+static void check_and_go(Change *change, MeterState *state)
+{
+    change->phase = CHANGE_DONE;
+    if (pass_has_failed(&change->pass)) {
+        const Error exception = exception_to_text(change->pass.exception);
+        verdict_set(&change->verdict, RESULT_REFUSED,
+                    "nothing was written: the meter answers the read beforehand with %s",
+                    exception.text);
+    } else if (change_check_all(state, change->command, &change->verdict)) {
+        for (size_t i = 0; i < change->command->assignment_count; i++)
+            points_add(&change->touched, change->command->assignments[i].point->index);
+        begin_next_write(change, state);
+    }
+}
+
+void change_begin(Change *change, MeterState *state, Command *command)
+{
+    *change = (Change){.phase = CHANGE_READING, .command = command};
+    PointSet inputs = change_inputs(state, command);
+
+    /* A read always comes first: it shows that the meter listens and whether the adapter echoes. */
+    if (points_empty(state_to_read(state, inputs)))
+        inputs = points_only(points_next(state_to_read(state, state->readable), 0));
+    pass_begin(&change->pass, state, inputs);
+}
+
+Request change_request(Change *change, const MeterState *state, int64_t utc_us)
+{
+    Request request = change->pass.request;
+    if (change->phase == CHANGE_KNOCKING) {
+        plan_read(state->image, points_only(current_point(change)->index), &request);
+    } else if (change->phase == CHANGE_WRITING) {
+        if (current_point(change)->role == ROLE_SYNC_CLOCK)
+            meter_clock_encode(state, utc_us, change->write.request.words);
+        request = change->write.request;
+    }
+    return request;
+}
+
+static void take_knock(Change *change, MeterState *state, const Reply *reply)
+{
+    if (reply->outcome == OUTCOME_TIMEOUT) {
+        change->has_knocked = true;
+        begin_next_write(change, state);
+        return;
+    }
+    change->phase = CHANGE_DONE;
+    verdict_set(&change->verdict, RESULT_INVALID,
+                "address %s seems to be in use: a query to it was not met with silence",
+                change->write.value.text);
+}
+
+/* Some meters refuse inside a normal reply, with a smaller count or with the value they keep. */
+static WriteFate judge_reply(const Request *request, const Reply *reply, Error *refusal)
+{
+    if (reply->outcome == OUTCOME_EXCEPTION) {
+        *refusal = exception_to_text(reply->exception);
+        return WRITE_REFUSED;
+    }
+    if (reply->outcome != OUTCOME_OK)
+        return WRITE_UNANSWERED;
+
+    const bool is_many = request->function == FUNCTION_WRITE_MANY;
+    if (reply->write_echo == (is_many ? request->count : request->words[0]))
+        return WRITE_ACKNOWLEDGED;
+    if (is_many)
+        error_set(refusal, "it took %u of %u words", reply->write_echo, request->count);
+    else
+        error_set(refusal, "it answered with another value");
+    return WRITE_REFUSED;
+}
+
+static void log_write_outcome(const Change *change, const MeterState *state, const Value *now)
+{
+    static const char *const fates[] = {
+        [WRITE_ACKNOWLEDGED] = "",
+        [WRITE_REFUSED] = " (refused)",
+        [WRITE_UNANSWERED] = " (no reply)",
+    };
+    const Point *point = current_point(change);
+    if (point->kind == POINT_ACTION)
+        log_info(&state->subject, "wrote %s%s", point->name, fates[change->fate]);
+    else if (point->read_with == FUNCTION_NONE)
+        log_info(&state->subject, "wrote %s = %s%s", point->name, change->write.value.text,
+                 fates[change->fate]);
+    else
+        log_info(&state->subject, "wrote %s = %s%s: was %s, is %s", point->name,
+                 change->write.value.text, fates[change->fate], change->old_value.text,
+                 now->kind == VALUE_NULL ? "unknown" : now->text);
+}
+
+static void explain_failure(Change *change, const Value *now, bool is_checkable)
+{
+    const char *name = current_point(change)->name;
+    if (change->fate == WRITE_REFUSED)
+        verdict_set(&change->verdict, RESULT_REFUSED, "the meter refused %s: %s", name,
+                    change->refusal.text);
+    else if (!is_checkable)
+        verdict_set(&change->verdict, RESULT_TIMEOUT,
+                    "no reply to %s; it may have been carried out, so it was not repeated", name);
+    else if (pass_has_failed(&change->pass))
+        verdict_set(&change->verdict, RESULT_TIMEOUT, "%s was written, but could not be read back",
+                    name);
+    else if (change->fate == WRITE_ACKNOWLEDGED)
+        verdict_set(&change->verdict, RESULT_REFUSED,
+                    "the meter acknowledged %s = %s, but holds %s", name, change->write.value.text,
+                    now->text);
+    else
+        verdict_set(&change->verdict, RESULT_TIMEOUT,
+                    "no reply to %u writes of %s, and the meter still holds %s", change->tries,
+                    name, now->text);
+}
+
+static void judge_write(Change *change, MeterState *state)
+{
+    const Point *point = current_point(change);
+    const Value now = image_value(state->image, point);
+    const bool is_checkable = !change->write.momentary && point->read_with != FUNCTION_NONE;
+    const bool is_unchanged = now.kind != VALUE_NULL && value_equal(&now, &change->old_value);
+    const bool had_no_effect = is_checkable ? is_unchanged : change->fate == WRITE_REFUSED;
+    const bool took = is_checkable ? change->fate != WRITE_REFUSED &&
+                                         image_holds(state->image, point, &change->write)
+                                   : change->fate == WRITE_ACKNOWLEDGED;
+    log_write_outcome(change, state, &now);
+    change->needs_store |= point->needs_store && !had_no_effect;
+
+    if (took) {
+        change->current++;
+        change->tries = 0;
+        begin_next_write(change, state);
+    } else if (change->fate == WRITE_UNANSWERED && had_no_effect &&
+               change->tries <= state->config->timing.retries) {
+        begin_next_write(change, state);
+    } else {
+        explain_failure(change, &now, is_checkable);
+        change->phase = CHANGE_DONE;
+    }
+}
+
+/* The point itself, its side effects, and the settings whose meaning it decides. */
+static PointSet affected_points(const MeterState *state, const Point *point)
+{
+    const PointSet self = points_only(point->index);
+    const PointSet decided = points_common(state_decided_by(state, self), state_settings(state));
+    return meter_clock_complete(state, points_union(points_union(self, point->changes), decided));
+}
+
+static void take_write_reply(Change *change, MeterState *state, const Reply *reply)
+{
+    const Point *point = current_point(change);
+    change->fate = judge_reply(&change->write.request, reply, &change->refusal);
+    change->tries++;
+    if (change->fate != WRITE_REFUSED) {
+        state->deaf_until_us = reply->ended.monotonic_us + point->silence_us;
+        if (point_moves_meter(point))
+            move_begin(state, move_destination(state, point, &change->write),
+                       change->fate == WRITE_ACKNOWLEDGED);
+    }
+
+    /* Forgotten at once, so that no poll is decoded by a scale that the write has changed. */
+    const PointSet affected =
+        points_common(affected_points(state, point), image_present(state->image));
+    image_forget(state->image, affected);
+    change->touched = points_union(change->touched, affected);
+    change->phase = CHANGE_READING_BACK;
+    pass_begin(&change->pass, state, state_with_deciders(state, affected));
+    if (pass_is_done(&change->pass))
+        judge_write(change, state);
+}
+
+void change_reply(Change *change, MeterState *state, const Reply *reply)
+{
+    if (change->phase == CHANGE_KNOCKING) {
+        take_knock(change, state, reply);
+    } else if (change->phase == CHANGE_WRITING) {
+        take_write_reply(change, state, reply);
+    } else {
+        pass_reply(&change->pass, state, reply);
+        if (pass_is_done(&change->pass))
+            (change->phase == CHANGE_READING ? check_and_go : judge_write)(change, state);
+    }
+}
+
+void change_abort(Change *change, const MeterState *state, const Verdict *cause)
+{
+    change->verdict = *cause;
+    if (change->phase == CHANGE_READING_BACK) {
+        const Point *point = current_point(change);
+        log_write_outcome(change, state, &(const Value){.kind = VALUE_NULL});
+        change->needs_store |= point->needs_store;
+        verdict_set(&change->verdict, RESULT_TIMEOUT, "%s was written, but not read back: %s",
+                    point->name, cause->message.text);
+    }
+    change->phase = CHANGE_DONE;
+}
+
+void change_stop(Change *change, const MeterState *state)
+{
+    change->is_stopping = true;
+    if (change->phase != CHANGE_READING_BACK)
+        change_abort(change, state, &verdict_stopping);
+}

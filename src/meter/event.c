@@ -1,0 +1,20 @@
+#include "meter/event.h"
+
+Event *event_new(EventKind kind, const MeterConfig *meter, const Image *image)
+{
+    Event *event = memory_new(1, sizeof *event);
+    event->kind = kind;
+    event->meter = meter;
+    event->image = image ? image_copy(image) : NULL;
+    return event;
+}
+
+void event_free(Event *event)
+{
+    if (!event)
+        return;
+    image_free(event->image);
+    command_free(event->command);
+    free(event->id_json);
+    free(event);
+}

@@ -1,0 +1,24 @@
+/* Follows a meter to a new address or baud rate. */
+#pragma once
+
+#include "meter/state.h"
+#include "profile/encode.h"
+
+static inline bool point_moves_meter(const Point *point)
+{
+    return point->role == ROLE_ADDRESS || point->role == ROLE_BAUD;
+}
+
+/* Where the meter will answer after this write. */
+Endpoint move_destination(const MeterState *state, const Point *point, const Write *write);
+/* Whether the gateway could follow it there. */
+bool move_check(const MeterState *state, Endpoint destination, Verdict *verdict);
+
+/* Queries go to the destination first, and to both places in turn until the meter answers. */
+void move_begin(MeterState *state, Endpoint destination, bool acknowledged);
+bool move_is_unconfirmed(const MeterState *state);
+void move_note_silence(MeterState *state);
+void move_note_answer(MeterState *state);
+
+/* Warns if the meter is not where the configuration says. */
+void move_remind(const MeterState *state);

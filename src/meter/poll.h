@@ -1,0 +1,37 @@
+/*
+ * Takes a meter's readings at its interval. A reading whose scale is not sure, or whose totals
+ * jump, is held: the scales are read, then the readings again, and the two must agree.
+ */
+#pragma once
+
+#include "meter/read_pass.h"
+#include "meter/totals.h"
+
+typedef enum { POLL_IDLE, POLL_READINGS, POLL_SCALES } PollPhase;
+
+typedef struct {
+    PollPhase phase;
+    ReadPass pass;
+    int64_t slot_us; /* the next time on the interval's grid */
+    int64_t turn_us; /* when it last let the other meters go first */
+    bool extra;      /* one is wanted besides the grid */
+
+    Sample published;
+    Sample held;
+    uint8_t holds; /* in this poll */
+    uint64_t held_count;
+
+    uint64_t ended_count;
+    Verdict verdict; /* of the last poll that ended */
+    PointSet logged; /* readings whose absence or bad text the log has mentioned */
+} Poll;
+
+/* Scales are read this often; the poll reads them itself if that is half as long overdue. */
+#define SCALES_INTERVAL_US US_PER_MIN
+
+int64_t poll_due_us(const Poll *poll);
+Request poll_request(Poll *poll, const MeterState *state);
+void poll_reply(Poll *poll, MeterState *state, const Reply *reply);
+
+/* Drops the poll in progress, and what the next one would be compared with. */
+void poll_reset(Poll *poll);

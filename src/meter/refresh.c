@@ -1,0 +1,98 @@
+#include "meter/refresh.h"
+
+#include "meter/meter_clock.h"
+#include "meter/poll.h"
+
+/* Those that this meter's duty asks it to keep known. */
+static PointSet kept_points(const MeterState *state)
+{
+    if (state->duty != DUTY_FULL)
+        return state->scales;
+    const PointSet settings = points_union(state_settings(state), state->scales);
+    return points_union(settings, meter_clock_watched(state));
+}
+
+static PointSet unknown_points(const MeterState *state)
+{
+    return points_without(state_unread(state, kept_points(state)), state->unanswered);
+}
+
+/* A point that stops being there, after it has been read, is more likely a fault than a fact. */
+static PointSet vanished_points(const MeterState *state)
+{
+    return points_common(image_lacking(state->image), state->answered);
+}
+
+static PointSet brief_points(const MeterState *state)
+{
+    const PointSet missed = points_common(state->unanswered, kept_points(state));
+    return state_to_read(state, points_union(state->scales, missed));
+}
+
+static PointSet lacking_points(const MeterState *state)
+{
+    const PointSet polled = state->profile->of_kind[POINT_READING];
+    return points_common(image_lacking(state->image), points_union(kept_points(state), polled));
+}
+
+bool refresh_is_setup(const Refresh *refresh, const MeterState *state)
+{
+    return pass_is_done(&refresh->pass) ? !points_empty(unknown_points(state)) : refresh->is_setup;
+}
+
+static int64_t brief_due_us(const Refresh *refresh, const MeterState *state)
+{
+    if (points_empty(points_union(brief_points(state), vanished_points(state))))
+        return TIME_NEVER;
+    return time_later(refresh->brief_us, state->scales_read_us) + SCALES_INTERVAL_US;
+}
+
+static int64_t full_due_us(const Refresh *refresh, const MeterState *state)
+{
+    if (points_empty(points_union(state_to_read(state, kept_points(state)), lacking_points(state))))
+        return TIME_NEVER;
+    return refresh->full_us ? refresh->full_us : state->scales_read_us + SETTINGS_INTERVAL_US;
+}
+
+int64_t refresh_due_us(const Refresh *refresh, const MeterState *state)
+{
+    if (!pass_is_done(&refresh->pass) || !points_empty(unknown_points(state)))
+        return 0;
+    return time_earlier(brief_due_us(refresh, state), full_due_us(refresh, state));
+}
+
+Request refresh_request(Refresh *refresh, MeterState *state, int64_t now_us)
+{
+    if (!pass_is_done(&refresh->pass))
+        return refresh->pass.request;
+
+    refresh->is_setup = refresh_is_setup(refresh, state);
+    refresh->is_full = refresh->is_setup || now_us >= full_due_us(refresh, state);
+    if (refresh->is_setup)
+        pass_begin(&refresh->pass, state, kept_points(state));
+    else if (refresh->is_full)
+        pass_begin_retrying(&refresh->pass, state, kept_points(state), lacking_points(state));
+    else
+        pass_begin_retrying(&refresh->pass, state, brief_points(state), vanished_points(state));
+    return refresh->pass.request;
+}
+
+bool refresh_reply(Refresh *refresh, MeterState *state, const Reply *reply, int64_t now_us)
+{
+    if (reply)
+        pass_reply(&refresh->pass, state, reply);
+    else
+        pass_skip(&refresh->pass, state);
+    if (!pass_is_done(&refresh->pass))
+        return false;
+
+    refresh->brief_us = now_us;
+    if (refresh->is_full)
+        refresh->full_us = now_us + SETTINGS_INTERVAL_US;
+    if (points_empty(points_common(refresh->pass.failed, state->scales)))
+        state->scales_read_us = now_us;
+    else
+        state->doubted = state->scales;
+    state_report_settings(state);
+    return refresh->is_full;
+}

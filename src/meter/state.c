@@ -1,0 +1,137 @@
+#include "meter/state.h"
+
+#include "meter/meter_clock.h"
+
+static PointSet deciders_of(const Profile *profile, PointSet points)
+{
+    PointSet deciders = {0};
+    FOR_EACH_POINT (i, points)
+        deciders = points_union(deciders, profile->points[i].deciders);
+    return deciders;
+}
+
+void state_init(MeterState *state, const MeterConfig *config, const MeterStart *start,
+                const MeterHost *host)
+{
+    const Profile *profile = config->profile;
+    *state = (MeterState){
+        .config = config,
+        .profile = profile,
+        .duty = start->duty,
+        .host = *host,
+        .subject = {config->bus->name, config->name},
+        .image = image_new(profile, &config->options),
+        .endpoint = start->past.endpoint,
+        .other_endpoint = start->past.endpoint,
+        .remembered = start->past.endpoint,
+    };
+    for (size_t i = 0; i < profile->point_count; i++) {
+        const Point *point = &profile->points[i];
+        if (point->read_with != FUNCTION_NONE && point->kind != POINT_RECORD)
+            points_add(&state->readable, i);
+        state->deciders = points_union(state->deciders, point->deciders);
+    }
+    const PointSet measured =
+        points_union(profile->of_kind[POINT_READING], profile->of_kind[POINT_RECORD]);
+    state->scales = points_without(state_with_deciders(state, measured), measured);
+}
+
+PointSet state_with_deciders(const MeterState *state, PointSet points)
+{
+    for (PointSet added = points; !points_empty(added);) {
+        added = points_without(deciders_of(state->profile, added), points);
+        points = points_union(points, added);
+    }
+    return points;
+}
+
+PointSet state_decided_by(const MeterState *state, PointSet deciders)
+{
+    PointSet decided = {0};
+    for (size_t i = 0; i < state->profile->point_count; i++) {
+        if (!points_empty(points_common(state->profile->points[i].deciders, deciders)))
+            points_add(&decided, i);
+    }
+    return decided;
+}
+
+PointSet state_to_read(const MeterState *state, PointSet points)
+{
+    return points_common(points_common(points, state->readable), image_present(state->image));
+}
+
+PointSet state_unread(const MeterState *state, PointSet points)
+{
+    return points_without(state_to_read(state, points), image_known(state->image));
+}
+
+PointSet state_settings(const MeterState *state)
+{
+    const PointSet *of_kind = state->profile->of_kind;
+    return points_union(of_kind[POINT_SETTING], of_kind[POINT_IDENTITY]);
+}
+
+/* Words read under the old unit or scale would decode wrongly under the new one. */
+static void forget_what_changed_meaning(MeterState *state, const Image *before, PointSet fresh)
+{
+    PointSet changed = {0};
+    const PointSet compared = points_common(fresh, state->deciders);
+    FOR_EACH_POINT (i, compared) {
+        const Value old = image_value(before, &state->profile->points[i]);
+        const Value new = image_value(state->image, &state->profile->points[i]);
+        if (old.kind != VALUE_NULL && !value_equal(&old, &new))
+            points_add(&changed, i);
+    }
+    image_forget(state->image, points_without(state_decided_by(state, changed), fresh));
+}
+
+void state_take_reply(MeterState *state, const Request *request, PointSet points,
+                      const Reply *reply)
+{
+    const bool has_deciders = !points_empty(points_common(points, state->deciders));
+    AUTO(image_free) Image *before = has_deciders ? image_copy(state->image) : NULL;
+
+    image_store_reply(state->image, request, points, reply->data, reply->size);
+    if (before)
+        forget_what_changed_meaning(state, before, points);
+    meter_clock_note_drift(state, points, reply->ended.utc_us);
+
+    state->answered = points_union(state->answered, points);
+    state->unanswered = points_without(state->unanswered, points);
+    state->doubted = points_without(state->doubted, points);
+}
+
+void state_forget_all(MeterState *state)
+{
+    image_forget(state->image,
+                 points_union(image_known(state->image), image_lacking(state->image)));
+    state->answered = state->unanswered = (PointSet){0};
+}
+
+Event *state_new_event(const MeterState *state, EventKind kind)
+{
+    Event *event = event_new(kind, state->config, state->image);
+    event->endpoint = state->remembered;
+    return event;
+}
+
+void state_emit(const MeterState *state, Event *event)
+{
+    state->host.sink.emit(state->host.sink.context, event);
+}
+
+void state_report_settings(const MeterState *state)
+{
+    if (points_empty(points_without(state_unread(state, state_settings(state)), state->unanswered)))
+        state_emit(state, state_new_event(state, EVENT_SETTINGS));
+}
+
+Event *state_new_result(const MeterState *state, Command *command, const Verdict *verdict,
+                        PointSet values)
+{
+    Event *result = state_new_event(state, EVENT_RESULT);
+    result->command = command;
+    result->verdict = *verdict;
+    result->values = points_common(values, image_known(state->image));
+    return result;
+}
