@@ -3,7 +3,7 @@
 
 #include "bus/stats.h"
 #include "line/line.h"
-#include "meter/event.h"
+#include "meter/meter.h"
 
 enum { BUS_COMMANDS_MAX = 32 };
 
@@ -11,18 +11,6 @@ enum { BUS_COMMANDS_MAX = 32 };
 #define BUS_STOP_LIMIT_US (3500 * US_PER_MS)
 
 typedef struct Bus Bus;
-
-/* What a meter does of its own accord. */
-typedef enum {
-    DUTY_NONE, /* it only serves commands, as for a command-line tool */
-    DUTY_POLL, /* readings and what scales them */
-    DUTY_FULL, /* and settings, history and clock */
-} Duty;
-
-typedef struct {
-    MeterPast past;
-    Duty duty;
-} MeterStart;
 
 /* `starts` has one entry for each meter. The configuration must outlive the bus and its events. */
 Bus *bus_new(const BusConfig *config, const MeterStart *starts);
