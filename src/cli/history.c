@@ -40,7 +40,7 @@ static void hear(void *context, const Notice *notice)
     download->output_is_gone = !sheet_print(download->sheet);
     if (download->output_is_gone)
         session_stop(download->session);
-    show_progress(download, json_object_get_int64(member_get(progress, "estimate")));
+    show_progress(download, json_object_get_int64(member_get(progress, "of")));
 }
 
 /* Sent in UTC, so that it means the same to the service. */
@@ -55,7 +55,7 @@ static bool add_limit(json_object *request, const Invocation *invocation, const 
         return false;
     }
     if (text)
-        json_object_object_add(request, name, json_object_new_string(time_to_text(utc_us).text));
+        json_set_text(request, name, time_to_text(utc_us).text);
     return true;
 }
 

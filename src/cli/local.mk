@@ -25,6 +25,7 @@ libflowgate_a_SOURCES += \
 	src/cli/settings/backup_file.c src/cli/settings/backup_file.h \
 	src/cli/settings/difference.c src/cli/settings/difference.h \
 	src/cli/settings/difference_print.c src/cli/settings/difference_print.h \
+	src/cli/status.c \
 	src/cli/subcommand.c src/cli/subcommand.h \
 	src/cli/table.c src/cli/table.h \
 	src/cli/terminal.c src/cli/terminal.h \

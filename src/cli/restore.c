@@ -24,7 +24,7 @@ static bool check_allowed(const Differences *differences, const MeterConfig *met
 
 static void assign(json_object *request, const Point *point, const char *text)
 {
-    json_object_object_add(request, point->name, json_object_new_string(text));
+    json_set_text(request, point->name, text);
 }
 
 static bool send_set(Session *session, json_object *request, Error *error)
@@ -65,7 +65,8 @@ static Status write_differences(Session *session, const Differences *differences
     /* Whatever became of the writes, the meter must count again. */
     const Difference *mode = &differences->of[totaliser->index];
     const bool takes_new_mode = status == STATUS_DONE && mode->step == STEP_WRITE;
-    return set_totaliser(session, totaliser, takes_new_mode ? mode->wanted : mode->held)
+    return set_totaliser(session, totaliser,
+                         takes_new_mode ? mode->wanted : differences->former_value)
                ? status
                : STATUS_FAILED;
 }

@@ -16,8 +16,7 @@ static Status add_assignment(json_object *request, const Profile *profile, const
         return report_failure("%s", error.text);
     if (member_get(request, point ? point->name : name))
         return report_usage(&subcommand_set, "%s is given twice", name);
-    json_object_object_add(request, point ? point->name : name,
-                           json_object_new_string(equals ? equals + 1 : "true"));
+    json_set_text(request, point ? point->name : name, equals ? equals + 1 : "true");
     return STATUS_DONE;
 }
 

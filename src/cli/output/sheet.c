@@ -189,11 +189,11 @@ static void print_csv_row(Sheet *sheet, const Row *row)
 static void print_json_row(const Row *row)
 {
     AUTO(json_object_put) json_object *line = json_object_new_object();
-    json_object_object_add(line, "meter", json_object_new_string(row->meter->name));
+    json_set_text(line, "meter", row->meter->name);
     FOR_EACH_MEMBER(member, row->payload)
     {
         if (!text_equal(member.key, "id") && !text_equal(member.key, "progress"))
-            json_object_object_add(line, member.key, json_object_get(member.val));
+            json_set(line, member.key, json_object_get(member.val));
     }
     puts(payload_text(line));
 }

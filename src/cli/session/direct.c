@@ -27,12 +27,13 @@ Direct *direct_new(const Config *config, const BusConfig *bus, const Duty *dutie
     return direct;
 }
 
-/* Takes the payload. */
+/* Takes the payload. It goes by way of its text, so that it is just what a broker would bring. */
 static void tell(const Direct *direct, const MeterConfig *meter, const char *suffix,
                  json_object *payload)
 {
+    AUTO(json_object_put) json_object *parsed = json_tokener_parse(payload_text(payload));
     if (direct->listener.hear)
-        direct->listener.hear(direct->listener.context, &(Notice){meter, suffix, payload, false});
+        direct->listener.hear(direct->listener.context, &(Notice){meter, suffix, parsed, false});
     json_object_put(payload);
 }
 

@@ -52,7 +52,7 @@ Status session_run(const Invocation *invocation, size_t meter_count, SessionWork
     AUTO(config_free) Config *config = invocation_load_config(invocation);
     if (!config)
         return STATUS_CONFIG;
-    AUTO(free) const MeterConfig **meters = memory_new(meter_count, sizeof *meters);
+    AUTO(free) const MeterConfig **meters = memory_new(meter_count, sizeof(const MeterConfig *));
     Session session = {.config = config, .meter_count = meter_count, .meters = meters};
     Error error;
     if (!find_meters(&session, invocation, &error))
@@ -176,7 +176,7 @@ json_object *session_ask(Session *session, const char *suffix, json_object *requ
     const MeterConfig *meter = session->meters[0];
     text_format(session->id, sizeof session->id, "shell-%d-%" PRId64, (int)getpid(),
                 clock_utc_us());
-    json_object_object_add(request, "id", json_object_new_string(session->id));
+    json_set_text(request, "id", session->id);
     const char *payload = payload_text(request);
     json_object *refusal = find_refusal(meter, suffix, payload);
     if (refusal || !open_route(session, DUTY_NONE, error))
@@ -202,10 +202,9 @@ json_object *session_ask(Session *session, const char *suffix, json_object *requ
 json_object *session_get(Session *session, const char *const names[], size_t count, Error *error)
 {
     AUTO(json_object_put) json_object *request = json_object_new_object();
-    json_object *list = json_object_new_array();
-    json_object_object_add(request, "read", list);
+    json_object *list = json_set_array(request, "read");
     for (size_t i = 0; i < count; i++)
-        json_object_array_add(list, json_object_new_string(names[i]));
+        json_append_text(list, names[i]);
     return session_ask(session, "get", request, NULL, error);
 }
 

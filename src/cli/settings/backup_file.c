@@ -78,12 +78,12 @@ void backup_print(const MeterConfig *meter, json_object *result, bool as_json)
 {
     const Profile *profile = meter->profile;
     AUTO(json_object_put) json_object *file = json_object_new_object();
-    json_object_object_add(file, "format", json_object_new_int(FORMAT_VERSION));
-    json_object_object_add(file, "model", json_object_new_string(profile->model));
-    json_object_object_add(file, "meter", json_object_new_string(meter->name));
-    json_object_object_add(file, "time", json_object_new_string(time_to_text(clock_utc_us()).text));
+    json_set_count(file, "format", FORMAT_VERSION);
+    json_set_text(file, "model", profile->model);
+    json_set_text(file, "meter", meter->name);
+    json_set_text(file, "time", time_to_text(clock_utc_us()).text);
     if (as_json) {
-        json_object_object_add(file, "settings", json_object_get(member_get(result, "values")));
+        json_set(file, "settings", json_object_get(member_get(result, "values")));
         puts(payload_text(file));
         return;
     }

@@ -84,6 +84,20 @@ static const char *find_stop_value(const Comparison *comparison, const Point *po
     return NULL;
 }
 
+static void require_stop(const Comparison *comparison, const Point *totaliser,
+                         const char *stop_value)
+{
+    Differences *differences = comparison->differences;
+    const char *held = member_text(member_get(comparison->result, "values"), totaliser->name);
+    Write write;
+    const bool can_return =
+        image_encode(comparison->before, totaliser, held, &write, &(Error){0}) == ENCODE_OK &&
+        !write.momentary;
+    differences->totaliser = totaliser;
+    differences->stop_value = stop_value;
+    differences->former_value = can_return ? held : stop_value;
+}
+
 /* False if the setting has no part to play beside the backup's others. */
 static bool arrange_prerequisites(const Comparison *comparison, const Point *point)
 {
@@ -93,8 +107,7 @@ static bool arrange_prerequisites(const Comparison *comparison, const Point *poi
     const char *stop_value = totaliser ? find_stop_value(comparison, point, totaliser) : NULL;
     if (stop_value && !image_permits_write(comparison->before, point, &(Error){0})) {
         comparison->differences->of[point->index].needs_stop = true;
-        comparison->differences->totaliser = totaliser;
-        comparison->differences->stop_value = stop_value;
+        require_stop(comparison, totaliser, stop_value);
     }
     return stop_value != NULL;
 }
@@ -178,6 +191,25 @@ static bool find_rewrites(const Comparison *comparison, Error *error)
     return true;
 }
 
+/*
+ * A new flow unit must not need the access that the calibration needs. The meter may convert such a
+ * setting by itself, and the check after the writes shows whether it has.
+ */
+static void spare_forbidden(const Comparison *comparison)
+{
+    Differences *differences = comparison->differences;
+    const PointSet writes = differences->writes;
+    FOR_EACH_POINT (index, writes) {
+        Difference *difference = &differences->of[index];
+        if (!difference->is_forbidden ||
+            !is_disturbed_by(comparison, point_at(comparison, index), writes))
+            continue;
+        difference->step = difference->step == STEP_WRITE ? STEP_LEAVE : STEP_NONE;
+        difference->reason = "needs more access, unless the meter converts it";
+        differences->writes = points_without(differences->writes, points_only(index));
+    }
+}
+
 Differences *differences_find(const MeterConfig *meter, const Backup *backup, json_object *result,
                               Error *error)
 {
@@ -187,5 +219,7 @@ Differences *differences_find(const MeterConfig *meter, const Backup *backup, js
     AUTO(image_free) Image *after = comparison.after = image_of_settings(&comparison, backup);
     if (!find_writes(&comparison, error) || !find_rewrites(&comparison, error))
         return NULL;
+    if (meter->access != ACCESS_READ_ONLY)
+        spare_forbidden(&comparison);
     return TAKE(differences);
 }

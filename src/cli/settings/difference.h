@@ -25,6 +25,7 @@ typedef struct {
     /* Set if any of them needs the totaliser stopped. */
     const Point *totaliser;
     const char *stop_value;
+    const char *former_value; /* its mode now, or the stop if writing that again would reset it */
 } Differences;
 
 /*

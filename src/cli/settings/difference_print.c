@@ -18,7 +18,7 @@ static const char *remark(const Difference *difference)
 
 static void add_text(json_object *object, const char *key, const char *text)
 {
-    json_object_object_add(object, key, text[0] ? json_object_new_string(text) : NULL);
+    json_set_text(object, key, text[0] ? text : NULL);
 }
 
 static json_object *difference_to_json(const Difference *difference)
@@ -56,7 +56,7 @@ void differences_print(const Differences *differences, const MeterConfig *meter,
         if (difference->step == STEP_NONE)
             continue;
         const char *name = meter->profile->points[index].name;
-        json_object_object_add(all, name, difference_to_json(difference));
+        json_set(all, name, difference_to_json(difference));
         add_row(table, name, difference);
     }
     if (as_json)
