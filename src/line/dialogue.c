@@ -103,7 +103,7 @@ static Credit credit_by_transaction(const Dialogue *dialogue, const Frame *frame
 static void hear_frame(Dialogue *dialogue, const Frame *frame)
 {
     int64_t now_us = dialogue->heard_us;
-    int64_t linger_us = dialogue->query.response_us + slack_us(dialogue);
+    int64_t linger_us = dialogue->reply ? dialogue->query.response_us + slack_us(dialogue) : 0;
     Credit credit = framing_of(dialogue) == FRAMING_TCP
                         ? credit_by_transaction(dialogue, frame)
                         : ledger_credit(&dialogue->ledger, frame, now_us, &linger_us);

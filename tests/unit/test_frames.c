@@ -4,8 +4,6 @@
 #include "support/fake_wire.h"
 #include "support/runner.h"
 
-#define SERIAL_WIRE(name) AUTO(fake_wire_free) FakeWire *name = fake_wire_new(TRANSPORT_SERIAL)
-
 static const char damping_reply[] = "02 03 02 00 64 FD AF";
 
 static void assert_sent(const FakeWire *wire, Bytes expected)
@@ -42,7 +40,7 @@ static Reply read_ascii_flow(FakeWire *wire, const char *text)
 
 START_TEST(the_manuals_reads)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     assert_data(read_damping(wire, damping_reply), bytes_from_hex("00 64"));
     assert_sent(wire, bytes_from_hex("02 03 00 00 00 01 84 39"));
 
@@ -58,7 +56,7 @@ START_TEST(the_manuals_reads)
 
 START_TEST(the_manuals_writes)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     read_damping(wire, damping_reply);
     Bytes zero_adjust = bytes_from_hex("01 06 01 40 00 01 48 22");
     Reply reply = fake_wire_answer(wire, query_write_one(1, 0x0140, 1), zero_adjust);
@@ -80,7 +78,7 @@ START_TEST(a_history_record_answers_a_read_of_one_word_at_any_address)
 {
     static const uint8_t addresses[] = {0, 3, 248, 255};
     for (size_t i = 0; i < ARRAY_LENGTH(addresses); i++) {
-        SERIAL_WIRE(wire);
+        AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
         Query query = query_read(addresses[i], 0x0400, 1);
         query.request.reply_words = 22;
         Bytes body = {3 + 44, {addresses[i], 3, 44, 0xAB}};
@@ -100,7 +98,7 @@ START_TEST(each_fault_has_its_outcome_and_leaves_the_next_poll_sound)
                  {"02 83 02 30 F1", "exception"},
                  {"02 03 00 00 00 01 84 39", "timeout"}};
     for (size_t i = 0; i < ARRAY_LENGTH(cases); i++) {
-        SERIAL_WIRE(wire);
+        AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
         ck_assert_str_eq(outcome_name(read_damping(wire, cases[i].heard).outcome),
                          cases[i].outcome);
         assert_data(read_damping(wire, damping_reply), bytes_from_hex("00 64"));
@@ -109,7 +107,7 @@ START_TEST(each_fault_has_its_outcome_and_leaves_the_next_poll_sound)
 
 START_TEST(a_reply_of_another_length_or_function_is_no_answer)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     Query query = query_read(2, 0, 1);
     ck_assert(fake_wire_answer(wire, query, rtu_frame("02 03 04 00 64 00 00")).outcome ==
               OUTCOME_GARBLED);
@@ -119,7 +117,7 @@ START_TEST(a_reply_of_another_length_or_function_is_no_answer)
 
 START_TEST(any_stray_byte_around_a_reply_is_skipped_and_counted)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     for (unsigned noise = 0; noise <= UINT8_MAX; noise++) {
         Bytes heard = bytes_from_hex("00 02 03 02 00 64 FD AF 00");
         heard.bytes[0] = heard.bytes[8] = (uint8_t)noise;
@@ -130,16 +128,24 @@ START_TEST(any_stray_byte_around_a_reply_is_skipped_and_counted)
     assert_data(read_damping(wire, "02 03 02 02 03 02 00 64 FD AF"), bytes_from_hex("00 64"));
 }
 
+START_TEST(a_frame_before_the_first_query_is_ignored)
+{
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
+    fake_wire_expect(wire, 1, rtu_frame("02 03 02 00 01"));
+    fake_wire_listen(wire, 100);
+    assert_data(read_damping(wire, damping_reply), bytes_from_hex("00 64"));
+}
+
 START_TEST(data_that_spells_a_frame_is_data)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     expect_bytewise(wire, 50, 1, rtu_frame("02 03 06 02 83 02 30 F1 00"));
     assert_data(fake_wire_exchange(wire, query_read(2, 0, 3)), bytes_from_hex("02 83 02 30 F1 00"));
 }
 
 START_TEST(pieces_may_run_past_the_timeout_and_the_last_ends_the_wait)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     expect_bytewise(wire, 200, 20, bytes_from_hex(damping_reply));
     Reply reply = fake_wire_exchange(wire, query_read(2, 0, 1));
     assert_data(reply, bytes_from_hex("00 64"));
@@ -150,7 +156,7 @@ START_TEST(pieces_may_run_past_the_timeout_and_the_last_ends_the_wait)
 
 START_TEST(a_timeout_counts_from_the_end_of_the_query)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     Reply reply = fake_wire_exchange(wire, query_read(2, 0, 1));
     ck_assert_int_eq(reply.quiet_us, 8334);
     ck_assert_int_eq(reply.ended.monotonic_us / US_PER_MS, 8 + 200 + 21);
@@ -158,7 +164,7 @@ START_TEST(a_timeout_counts_from_the_end_of_the_query)
 
 START_TEST(babble_ends_the_wait_even_if_it_looks_like_the_reply)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     for (int64_t ms = 0; ms < 6000; ms += 50)
         fake_wire_expect(wire, ms, (Bytes){48, {0}});
     Query query = query_read(0, 0x0200, 14);
@@ -169,7 +175,7 @@ START_TEST(babble_ends_the_wait_even_if_it_looks_like_the_reply)
 
 START_TEST(the_echo_of_a_write_is_not_its_reply)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     ck_assert_uint_eq(
         read_damping(wire, "02 03 00 00 00 01 84 39 02 03 02 00 64 FD AF").stray_bytes, 0);
     /* A spoilt echo must not pass for the end of echoing. */
@@ -196,19 +202,19 @@ START_TEST(an_echo_that_begins_with_a_sound_reply_is_still_an_echo)
     Bytes echo = rtu_frame("04 03 02 B0 00 01"), twin = rtu_frame("04 03 02 B0 00");
     ck_assert_mem_eq(echo.bytes, twin.bytes, twin.size);
 
-    SERIAL_WIRE(echoing);
+    AUTO(fake_wire_free) FakeWire *echoing = fake_wire_new(TRANSPORT_SERIAL);
     expect_bytewise(echoing, 1, 1, echo);
     assert_data(fake_wire_answer(echoing, query, rtu_frame("04 03 02 00 07")),
                 bytes_from_hex("00 07"));
 
-    SERIAL_WIRE(plain);
+    AUTO(fake_wire_free) FakeWire *plain = fake_wire_new(TRANSPORT_SERIAL);
     read_damping(plain, damping_reply);
     assert_data(fake_wire_answer(plain, query, twin), bytes_from_hex("B0 00"));
 }
 
 START_TEST(ascii_frames)
 {
-    SERIAL_WIRE(wire);
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
     /* The characters of "120310" add up to 127H, and those of "120310021.50" to 24DH. */
     assert_data(read_ascii_flow(wire, ":120310021.50B3\r\n"), bytes_from_text("1.50"));
     assert_sent(wire, bytes_from_text(":120310D9\r\n"));
@@ -248,6 +254,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, each_fault_has_its_outcome_and_leaves_the_next_poll_sound);
     tcase_add_test(tests, a_reply_of_another_length_or_function_is_no_answer);
     tcase_add_test(tests, any_stray_byte_around_a_reply_is_skipped_and_counted);
+    tcase_add_test(tests, a_frame_before_the_first_query_is_ignored);
     tcase_add_test(tests, data_that_spells_a_frame_is_data);
     tcase_add_test(tests, pieces_may_run_past_the_timeout_and_the_last_ends_the_wait);
     tcase_add_test(tests, a_timeout_counts_from_the_end_of_the_query);
