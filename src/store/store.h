@@ -1,4 +1,4 @@
-/* The state folder: small durable facts, and the spool. Trouble is logged and never fatal. */
+/* The state folder and its small durable facts. Trouble is logged and never fatal. */
 #pragma once
 
 #include "base/error.h"
@@ -12,10 +12,16 @@ Store *store_open_facts(const char *state_dir);
 void store_close(Store *store);
 DEFINE_AUTO(Store, store_close)
 
+const char *store_folder(const Store *store);
+
 /* A fact is text under a kind and a key. The caller frees it; NULL if there is none. */
 char *store_get(Store *store, const char *kind, const char *key);
 /* True once it is on the disk. NULL deletes; a value that is already there writes nothing. */
 bool store_set(Store *store, const char *kind, const char *key, const char *value);
+
+/* The two halves of store_set, so that many facts cost one write. A failed save may be repeated. */
+void store_stage(Store *store, const char *kind, const char *key, const char *value);
+bool store_save(Store *store);
 
 /* `visit` may call store_set. */
 typedef void FactVisitor(void *context, const char *key, const char *value);

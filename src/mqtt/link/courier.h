@@ -2,14 +2,10 @@
 #pragma once
 
 #include "mqtt/link/link.h"
+#include "store/spool.h"
 #include "store/store.h"
 
 typedef struct Courier Courier;
-
-typedef struct {
-    uint64_t depth;
-    uint64_t dropped;
-} SpoolStats;
 
 /* It hears from the link by itself, and replays the spool whenever it can. */
 Courier *courier_new(sd_event *loop, Link *link, Store *store, int64_t spool_max_bytes);
@@ -17,7 +13,10 @@ Courier *courier_new(sd_event *loop, Link *link, Store *store, int64_t spool_max
 void courier_free(Courier *courier);
 void courier_set_limit(Courier *courier, int64_t spool_max_bytes);
 
-/* `meter_topic` is "<prefix>/<gateway>/<meter>". Goes to its `state` now or its `backlog` later. */
+/*
+ * `meter_topic` is "<prefix>/<gateway>/<meter>". Goes to its `state` now or its `backlog` later;
+ * the newest goes to `state` again after a reconnect.
+ */
 void courier_send_reading(Courier *courier, const char *meter_topic, const char *payload);
 
 /*
@@ -26,5 +25,10 @@ void courier_send_reading(Courier *courier, const char *meter_topic, const char 
  */
 void courier_send_record(Courier *courier, const char *meter_topic, const char *payload,
                          const char *meter_name, const char *cursor);
+
+/* Spools what is not acknowledged and saves the cursors now, instead of within a second. */
+void courier_flush(Courier *courier);
+/* For a meter that is gone: nothing more goes to its `state`. Its backlog is still delivered. */
+void courier_forget_meter(Courier *courier, const char *meter_topic);
 
 SpoolStats courier_stats(const Courier *courier);

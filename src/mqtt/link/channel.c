@@ -1,0 +1,244 @@
+#include "mqtt/link/channel.h"
+
+#include <sys/eventfd.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "mqtt/link/errand.h"
+#include "mqtt/link/screen.h"
+
+/* Packets in one turn, so that a flood cannot keep the event loop from its other work. */
+enum { READS_MAX = 1000 };
+
+#define SILENCE_MIN_US (3 * US_PER_S)
+/* Refusals of messages count as over when there has been none for this long. */
+#define REFUSAL_MEMORY_US (10 * US_PER_MIN)
+
+/* The errand's own while it runs. */
+typedef struct {
+    Filters subscribe;
+    Filters unsubscribe;
+    Filters denied;
+    Letter *bulky;
+    bool is_unfit;
+} Chore;
+
+struct Channel {
+    Session *session;
+    const Login *login;
+    Outbox *outbox;
+    int bell;
+    Errand *errand;
+    Chore chore;
+    Filters subscribed;
+    Filters denied;
+    Screen screen;
+    int64_t tick_us;
+    int64_t heard_us;   /* the last acknowledgement, or the start of the wait for one */
+    int64_t refused_us; /* the last refusal of a message; 0 if that is over */
+};
+
+Channel *channel_new(Session *session, const Login *login, Outbox *outbox, int bell)
+{
+    Channel *channel = memory_new(1, sizeof *channel);
+    *channel = (Channel){.session = session, .login = login, .outbox = outbox, .bell = bell};
+    screen_init(&channel->screen);
+    return channel;
+}
+
+static void clear_chore(Chore *chore)
+{
+    filters_clear(&chore->subscribe);
+    filters_clear(&chore->unsubscribe);
+    filters_clear(&chore->denied);
+    *chore = (Chore){0};
+}
+
+void channel_free(Channel *channel, bool say_goodbye)
+{
+    if (!channel)
+        return;
+    if (!say_goodbye || channel->errand)
+        session_cut(channel->session);
+    if (channel->errand)
+        errand_finish(channel->errand);
+    session_free(channel->session);
+    clear_chore(&channel->chore);
+    filters_clear(&channel->subscribed);
+    filters_clear(&channel->denied);
+    screen_release(&channel->screen);
+    free(channel);
+}
+
+bool channel_is_mqtt5(const Channel *channel)
+{
+    return session_terms(channel->session)->is_mqtt5;
+}
+
+int channel_descriptor(const Channel *channel)
+{
+    return session_descriptor(channel->session);
+}
+
+bool channel_is_busy(const Channel *channel)
+{
+    return channel->errand != NULL;
+}
+
+int64_t channel_due_us(const Channel *channel)
+{
+    return channel->errand ? TIME_NEVER : channel->tick_us;
+}
+
+static bool is_guest(const Channel *channel)
+{
+    return !channel->login->status_topic;
+}
+
+static bool needs_screen(const Channel *channel)
+{
+    return !channel_is_mqtt5(channel) && !is_guest(channel);
+}
+
+static void settle(Channel *channel, Letter *letter, const char *refusal)
+{
+    channel->heard_us = clock_monotonic_us();
+    if (refusal) {
+        if (!channel->refused_us)
+            log_error(NULL, "the broker refuses our message on %s: %s", letter->message.topic,
+                      refusal);
+        channel->refused_us = channel->heard_us;
+    } else if (channel->refused_us && channel->heard_us - channel->refused_us > REFUSAL_MEMORY_US) {
+        log_info(NULL, "the broker no longer refuses our messages");
+        channel->refused_us = 0;
+    }
+    outbox_settle(channel->outbox, letter, refusal ? DELIVERY_REFUSED : DELIVERY_ACCEPTED);
+}
+
+static void run_chore(void *context)
+{
+    Channel *channel = context;
+    Chore *chore = &channel->chore;
+    if (chore->bulky)
+        chore->is_unfit = !session_send(channel->session, chore->bulky);
+    session_subscribe(channel->session, &chore->subscribe, !is_guest(channel), &chore->denied);
+    session_unsubscribe(channel->session, &chore->unsubscribe);
+}
+
+static void start_chore(Channel *channel)
+{
+    /* Nothing marks the end of a replay of retained messages but the answer to a later request. */
+    if (needs_screen(channel) && !channel->chore.bulky)
+        filters_add(&channel->chore.unsubscribe, channel->login->status_topic);
+    channel->errand = errand_start(run_chore, channel, channel->bell);
+}
+
+static void finish_chore(Channel *channel)
+{
+    errand_finish(TAKE(channel->errand));
+    Filters fresh = {0};
+    filters_add_missing(&fresh, &channel->chore.denied, &channel->denied);
+    for (size_t i = 0; i < fresh.count; i++) {
+        log_error(NULL, "the broker denies the subscription to %s; check its access rules",
+                  fresh.items[i]);
+        filters_add(&channel->denied, fresh.items[i]);
+    }
+    filters_clear(&fresh);
+    if (channel->chore.is_unfit)
+        settle(channel, channel->chore.bulky, "Topic name invalid");
+    clear_chore(&channel->chore);
+}
+
+static bool read_packet(Channel *channel, Letters *inbox)
+{
+    Letter *letter = session_read(channel->session);
+    bool has_progress = letter != NULL;
+    if (letter && !(needs_screen(channel) && screen_intercept(&channel->screen, letter)))
+        TAILQ_INSERT_TAIL(inbox, letter, chain);
+    for (Acknowledgement answer; session_take_acknowledgement(channel->session, &answer);) {
+        settle(channel, answer.letter, answer.refusal);
+        has_progress = true;
+    }
+    return has_progress;
+}
+
+static void read_packets(Channel *channel, Letters *inbox)
+{
+    /* The answer to a ping looks like nothing at all, and framing may hide a packet behind it. */
+    const int idle_max = session_terms(channel->session)->has_framing ? 2 : 1;
+    for (int idle = 0, reads = 0; idle < idle_max; reads++) {
+        if (reads == READS_MAX) {
+            eventfd_write(channel->bell, 1);
+            break;
+        }
+        idle = read_packet(channel, inbox) ? 0 : idle + 1;
+    }
+    session_confirm_reads(channel->session);
+}
+
+ChannelState channel_read(Channel *channel, Letters *inbox)
+{
+    if (channel->errand && !errand_is_done(channel->errand))
+        return CHANNEL_OPEN;
+    if (channel->errand)
+        finish_chore(channel);
+    read_packets(channel, inbox);
+    if (!session_is_alive(channel->session))
+        return CHANNEL_CLOSED;
+
+    const int64_t now_us = clock_monotonic_us();
+    const int64_t keepalive_us = session_terms(channel->session)->keepalive_us;
+    if (session_unacknowledged(channel->session) > 0 &&
+        now_us - channel->heard_us > time_later(keepalive_us, SILENCE_MIN_US))
+        return CHANNEL_SILENT;
+    if (now_us >= channel->tick_us)
+        channel->tick_us = now_us + keepalive_us / 4;
+
+    screen_end_round(&channel->screen, inbox);
+    return CHANNEL_OPEN;
+}
+
+void channel_screen(Channel *channel)
+{
+    if (!channel->errand &&
+        screen_begin_round(&channel->screen, &channel->subscribed, &channel->chore.subscribe))
+        start_chore(channel);
+}
+
+static void send_letter(Channel *channel, Letter *letter)
+{
+    outbox_mark_sent(channel->outbox, letter);
+    if (session_unacknowledged(channel->session) == 0)
+        channel->heard_us = clock_monotonic_us();
+    if (letter->bytes > session_terms(channel->session)->packet_max_bytes) {
+        settle(channel, letter, "Packet too large");
+    } else if (session_is_bulky(channel->session, letter)) {
+        channel->chore.bulky = letter;
+        start_chore(channel);
+    } else if (!session_send(channel->session, letter)) {
+        settle(channel, letter, "Topic name invalid");
+    }
+}
+
+void channel_write(Channel *channel)
+{
+    Letter *letter;
+    while (!channel->errand && (letter = outbox_next(channel->outbox)) &&
+           session_can_send(channel->session, letter))
+        send_letter(channel, letter);
+}
+
+bool channel_subscribe(Channel *channel, const Filters *wanted)
+{
+    if (channel->errand)
+        return false;
+    Chore *chore = &channel->chore;
+    filters_add_missing(&chore->subscribe, wanted, &channel->subscribed);
+    filters_add_missing(&chore->unsubscribe, &channel->subscribed, wanted);
+    if (chore->subscribe.count == 0 && chore->unsubscribe.count == 0)
+        return true;
+    filters_clear(&channel->subscribed);
+    filters_add_missing(&channel->subscribed, wanted, &(Filters){0});
+    start_chore(channel);
+    return false;
+}

@@ -1,0 +1,214 @@
+#include "mqtt/link/dial.h"
+
+#include <MQTTClient.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "mqtt/link/broker_url.h"
+#include "mqtt/link/diagnosis.h"
+#include "mqtt/link/errand.h"
+
+#define TIMEOUT_MIN_US (3 * US_PER_S)
+#define TIMEOUT_MAX_US (10 * US_PER_S)
+
+/* An MQTT 5 broker discards a larger message instead of sending it to us. */
+enum { INCOMING_MAX_BYTES = 4 * 1024 * 1024 };
+
+struct Dial {
+    Errand *errand;
+    Login *login; /* a copy, since an abandoned dial outlives its link */
+    Password password;
+    Attempt attempt;
+    Session *session;
+    DialFailure failure;
+};
+
+static int whole_seconds(int64_t duration_us)
+{
+    return (int)((duration_us + US_PER_S - 1) / US_PER_S);
+}
+
+static int64_t timeout_us(const MqttConfig *mqtt)
+{
+    return time_later(TIMEOUT_MIN_US, time_earlier(mqtt->keepalive_us, TIMEOUT_MAX_US));
+}
+
+static MQTTClient_SSLOptions tls_options(const MqttConfig *mqtt, Clues *clues)
+{
+    MQTTClient_SSLOptions tls = MQTTClient_SSLOptions_initializer;
+    tls.trustStore = mqtt->ca_file;
+    tls.keyStore = mqtt->cert_file;
+    tls.privateKey = mqtt->key_file;
+    tls.privateKeyPassword = ""; /* or OpenSSL would ask at the terminal for an encrypted key */
+    tls.verify = 1;              /* the host name, which Paho does not check by default */
+    tls.ssl_error_cb = clues_note_tls_error;
+    tls.ssl_error_context = clues;
+    return tls;
+}
+
+static MQTTResponse send_connect(MQTTClient client, MQTTClient_connectOptions *options)
+{
+    MQTTResponse response = MQTTResponse_initializer;
+    options->cleanstart = options->MQTTVersion == MQTTVERSION_5;
+    options->cleansession = !options->cleanstart;
+    if (options->MQTTVersion != MQTTVERSION_5) {
+        response.reasonCode = MQTTClient_connect(client, options);
+        return response;
+    }
+    MQTTProperties properties = MQTTProperties_initializer;
+    MQTTProperties will_properties = MQTTProperties_initializer;
+    MQTTProperties_add(&properties,
+                       &(MQTTProperty){.identifier = MQTTPROPERTY_CODE_MAXIMUM_PACKET_SIZE,
+                                       .value.integer4 = INCOMING_MAX_BYTES});
+    response = MQTTClient_connect5(client, options, &properties, &will_properties);
+    MQTTProperties_free(&properties);
+    return response;
+}
+
+static MQTTResponse connect_client(Dial *dial, MQTTClient client, int version)
+{
+    const MqttConfig *mqtt = &dial->login->mqtt;
+    MQTTClient_SSLOptions tls = tls_options(mqtt, &dial->attempt.clues);
+    MQTTClient_willOptions will = MQTTClient_willOptions_initializer;
+    will.topicName = dial->login->status_topic;
+    will.message = "offline";
+    will.retained = 1;
+    will.qos = 1;
+
+    MQTTClient_connectOptions options = MQTTClient_connectOptions_initializer;
+    options.MQTTVersion = version;
+    options.keepAliveInterval = whole_seconds(mqtt->keepalive_us);
+    options.connectTimeout = whole_seconds(timeout_us(mqtt));
+    options.maxInflightMessages = SESSION_WINDOW_MAX;
+    options.will = will.topicName ? &will : NULL;
+    options.ssl = &tls;
+    options.username = mqtt->username;
+    options.binarypwd.len = (int)dial->password.size;
+    options.binarypwd.data = dial->password.size > 0 ? dial->password.text : NULL;
+
+    clues_start(&dial->attempt.clues);
+    const MQTTResponse response = send_connect(client, &options);
+    clues_stop();
+    return response;
+}
+
+static size_t read_limit(MQTTProperties *granted, enum MQTTPropertyCodes code, size_t ours)
+{
+    const int theirs = granted ? MQTTProperties_getNumericValue(granted, code) : 0;
+    return theirs > 0 && (size_t)theirs < ours ? (size_t)theirs : ours;
+}
+
+static SessionTerms read_terms(const Dial *dial, int version, MQTTProperties *granted)
+{
+    const size_t keepalive_s = (size_t)whole_seconds(dial->login->mqtt.keepalive_us);
+    return (SessionTerms){
+        .is_mqtt5 = version == MQTTVERSION_5,
+        .has_framing = dial->attempt.clues.tls_started || dial->attempt.clues.websocket_open,
+        .window = read_limit(granted, MQTTPROPERTY_CODE_RECEIVE_MAXIMUM, SESSION_WINDOW_MAX),
+        .packet_max_bytes = read_limit(granted, MQTTPROPERTY_CODE_MAXIMUM_PACKET_SIZE, SIZE_MAX),
+        .keepalive_us =
+            (int64_t)read_limit(granted, MQTTPROPERTY_CODE_SERVER_KEEP_ALIVE, keepalive_s) *
+            US_PER_S,
+    };
+}
+
+static bool try_version(Dial *dial, int version)
+{
+    Attempt *attempt = &dial->attempt;
+    MQTTClient client = NULL;
+    MQTTClient_createOptions options = MQTTClient_createOptions_initializer;
+    options.MQTTVersion = version;
+    attempt->code = MQTTClient_createWithOptions(&client, attempt->url, attempt->mqtt->client_id,
+                                                 MQTTCLIENT_PERSISTENCE_NONE, NULL, &options);
+    if (attempt->code != MQTTCLIENT_SUCCESS)
+        return false;
+
+    const int64_t start_us = clock_monotonic_us();
+    const MQTTResponse response = connect_client(dial, client, version);
+    attempt->code = response.reasonCode;
+    attempt->timed_out = clock_monotonic_us() - start_us >= timeout_us(attempt->mqtt);
+    if (attempt->code == MQTTCLIENT_SUCCESS) {
+        const SessionTerms terms = read_terms(dial, version, response.properties);
+        dial->session = session_new(client, attempt->clues.socket, &terms);
+    } else {
+        MQTTClient_destroy(&client);
+    }
+    MQTTResponse_free(response);
+    return dial->session != NULL;
+}
+
+static bool try_mqtt5(Dial *dial)
+{
+    if (!try_version(dial, MQTTVERSION_5))
+        return false;
+    /* Paho ignores a broker that demands a shorter keepalive, so we have to ask for that one. */
+    const int64_t granted_us = session_terms(dial->session)->keepalive_us;
+    if (granted_us >= dial->login->mqtt.keepalive_us)
+        return true;
+    dial->login->mqtt.keepalive_us = granted_us;
+    session_free(TAKE(dial->session));
+    return try_version(dial, MQTTVERSION_5);
+}
+
+static bool negotiate(Dial *dial)
+{
+    /* A broker that is restarting also hangs up without a word, so that has to happen twice. */
+    if (try_mqtt5(dial) || (attempt_was_cut_short(&dial->attempt) && try_mqtt5(dial)))
+        return true;
+    return (attempt_has_wrong_version(&dial->attempt) || attempt_was_cut_short(&dial->attempt)) &&
+           try_version(dial, MQTTVERSION_3_1_1);
+}
+
+static void run_dial(void *context)
+{
+    Dial *dial = context;
+    Error *error = &dial->failure.error;
+    if (broker_url_split(dial->attempt.url).tls && !login_check_tls_files(dial->login, error))
+        return;
+    if (login_read_password(dial->login, &dial->password, error) && !negotiate(dial)) {
+        dial->failure.by_broker = dial->attempt.code > 0;
+        diagnose_attempt(&dial->attempt, error);
+    }
+}
+
+Dial *dial_start(const Login *login, size_t url_index, int bell)
+{
+    Dial *dial = memory_new(1, sizeof *dial);
+    dial->login = login_new(&login->mqtt, login->status_topic);
+    dial->attempt = (Attempt){
+        .mqtt = &dial->login->mqtt,
+        .url = dial->login->mqtt.urls[url_index],
+        .clues.socket = -1,
+    };
+    dial->errand = errand_start(run_dial, dial, bell);
+    return dial;
+}
+
+bool dial_is_done(Dial *dial)
+{
+    return errand_is_done(dial->errand);
+}
+
+static void dial_free(void *context)
+{
+    Dial *dial = context;
+    session_free(dial->session);
+    login_free(dial->login);
+    explicit_bzero(&dial->password, sizeof dial->password);
+    free(dial);
+}
+
+Session *dial_finish(Dial *dial, DialFailure *failure)
+{
+    errand_finish(dial->errand);
+    Session *session = TAKE(dial->session);
+    *failure = dial->failure;
+    dial_free(dial);
+    return session;
+}
+
+void dial_abandon(Dial *dial)
+{
+    if (dial)
+        errand_abandon(dial->errand, dial_free);
+}

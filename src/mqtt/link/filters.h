@@ -1,0 +1,19 @@
+/* A set of topic filters. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Start with `{0}`. */
+typedef struct {
+    size_t count;
+    char **items;
+} Filters;
+
+void filters_add(Filters *filters, const char *filter);
+void filters_clear(Filters *filters);
+
+/* Adds those of `all` that are not in `except`. */
+void filters_add_missing(Filters *filters, const Filters *all, const Filters *except);
+/* Adds those of `all` that match `topic`. */
+void filters_add_matching(Filters *filters, const Filters *all, const char *topic);
