@@ -7,9 +7,12 @@ AM_SILENT_RULES([yes])
 
 AC_PROG_CC
 AC_USE_SYSTEM_EXTENSIONS
-AC_SYS_LARGEFILE
 AM_PROG_AR
 AC_PROG_RANLIB
+
+# None of the libraries has a time_t in its interface, so theirs may be narrower.
+AC_DEFINE([_TIME_BITS], [64], [Keeps 32-bit systems right after 2038.])
+AC_DEFINE([_FILE_OFFSET_BITS], [64], [A condition of _TIME_BITS.])
 
 PKG_CHECK_MODULES([MODBUS], [libmodbus >= 3.1.6])
 PKG_CHECK_MODULES([YAML], [yaml-0.1])
