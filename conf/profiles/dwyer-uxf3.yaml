@@ -26,6 +26,9 @@ x-shared:
   - &contact [active_on, active_off]
   - &display [velocity, flow, flow_percent, total, total_pulses, reverse_total, reverse_total_pulses]
   - &display_with_point [flow, flow_percent, total, reverse_total]
+  # The meter judges these against the pipe's bore, so the bore is written first.
+  - &by_bore [full_scale_1, full_scale_2, rate_limit, low_flow_cutoff, calibration_zero, output_1_flow_high,
+              output_1_flow_low, output_2_flow_high, output_2_flow_low, output_3_flow_high, output_3_flow_low]
   # The manual warns that even reading these puts the meter into maintenance mode.
   - &maintenance {read: never, write: single, store: false, restricted: true}
 
@@ -99,16 +102,17 @@ settings:
   display_2:                  {at: 0x00C4, choices: *display}
   display_2_point:            {at: 0x00C6, range: 0..6, needs: {display_2: *display_with_point}, title: Display 2 decimal point position}
   sensor_type:                {at: 0x00D0, choices: {5: SX1-A, 6: SX1-B, 7: SX1-C, 9: PSX2-A, 10: SX2-A, 11: SX2-B}}
-  outside_diameter:           {at: 0x00D2, type: s32, scale: 0.01, unit: mm, range: 6..6200,
+  outside_diameter:           {at: 0x00D2, type: s32, scale: 0.01, unit: mm, range: 6..6200, changes: *by_bore,
                                cases: {if: *english, scale: 0.0001, unit: in, range: 0.2362..244.1}}
   pipe_material:              {at: 0x00D6, choices: [carbon_steel, stainless_steel, pvc, copper, cast_iron, aluminum, frp,
                                                      ductile_iron, peek, pvdf, acrylic, pp, other]}
   pipe_sound_velocity:        {at: 0x00D8, <<: *wall_speed, needs: {pipe_material: other}}
-  wall_thickness:             {at: 0x00DA, type: s32, scale: 0.01, unit: mm, range: 0.1..100,
+  wall_thickness:             {at: 0x00DA, type: s32, scale: 0.01, unit: mm, range: 0.1..100, changes: *by_bore,
                                cases: {if: *english, scale: 0.0001, unit: in, range: 0.0039..3.938}}
-  lining_material:            {at: 0x00DE, choices: [no_lining, tar_epoxy, mortar, rubber, teflon, pyrex_glass, pvc, other]}
+  lining_material:            {at: 0x00DE, choices: [no_lining, tar_epoxy, mortar, rubber, teflon, pyrex_glass, pvc, other],
+                               changes: *by_bore}
   lining_sound_velocity:      {at: 0x00E0, <<: *wall_speed, needs: {lining_material: other}}
-  lining_thickness:           {at: 0x00E2, type: s32, scale: 0.01, unit: mm, range: 0.01..100,
+  lining_thickness:           {at: 0x00E2, type: s32, scale: 0.01, unit: mm, range: 0.01..100, changes: *by_bore,
                                cases: {if: *english, scale: 0.0001, unit: in, range: 0.0003..3.938}}
   fluid:                      {at: 0x00E6, choices: [water, seawater, distilled_water, ammonia, alcohol, benzene, bromide,
                                                      ethanol, glycol, kerosene, milk, methanol, toluene, lube_oil, fuel_oil,

@@ -60,8 +60,8 @@ void layout_limits(const Layout *layout, Decimal *min, Decimal *max)
 static bool read_float(const Layout *layout, uint64_t bits, Decimal *number)
 {
     const bool single = layout->word_count == 2;
-    const double value = single ? (Single){.bits = (uint32_t)bits}.number
-                                : (Double){.bits = bits}.number;
+    const double value =
+        single ? (Single){.bits = (uint32_t)bits}.number : (Double){.bits = bits}.number;
     if (!isfinite(value))
         return false;
     *number = single ? decimal_from_float((float)value) : decimal_from_double(value);

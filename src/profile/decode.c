@@ -1,5 +1,7 @@
 /* From the words in an image to values and units. */
+#include <ctype.h>
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -22,9 +24,12 @@ static const Choice *choice_with_code(const Variant *variant, Decimal code)
 
 static const Value *field_unit(const Rules *rules, const char *text)
 {
+    /* Letter case is free, except that milli is not mega. */
+    const bool has_prefix_m = tolower((uint8_t)text[0]) == 'm' && isalpha((uint8_t)text[1]);
     for (size_t i = 0; i < rules->field_unit_count; i++) {
-        if (value_is_spelt(&rules->field_units[i], text))
-            return &rules->field_units[i];
+        const Value *unit = &rules->field_units[i];
+        if (value_is_spelt(unit, text) && (!has_prefix_m || text[0] == unit->text[0]))
+            return unit;
     }
     return NULL;
 }
@@ -39,7 +44,8 @@ bool field_parse(const Rules *rules, const uint16_t *words, Decimal *number, con
         return false;
     *unit = listed ? listed->text : NULL;
     *rest = '\0';
-    return decimal_parse(field.text, number) == DECIMAL_EXACT;
+    return decimal_parse(field.text, number) == DECIMAL_EXACT &&
+           isfinite(decimal_to_double(*number));
 }
 
 static bool read_number(const Rules *rules, const uint16_t *words, Decimal *number)

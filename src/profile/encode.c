@@ -29,7 +29,8 @@ static EncodeStatus refuse(const Encoder *encoder, EncodeStatus status, const ch
     return status;
 }
 
-static EncodeStatus refuse_with_unit(const Encoder *encoder, EncodeStatus status, const char *wanted)
+static EncodeStatus refuse_with_unit(const Encoder *encoder, EncodeStatus status,
+                                     const char *wanted)
 {
     char text[ERROR_SIZE];
     const char *unit = encoder->format.unit;

@@ -35,3 +35,6 @@ EXTRA_libflowgate_a_DEPENDENCIES = $(PROFILE_LINKS)
 CLEANFILES += $(PROFILE_LINKS)
 $(PROFILE_LINKS):
 	$(AM_V_GEN)$(MKDIR_P) $(@D) && ln -sfn '$(abs_top_srcdir)/conf/profiles' $@
+
+libtestsupport_a_SOURCES += tests/unit/support/profiles.c tests/unit/support/profiles.h
+check_PROGRAMS += tests/unit/test_profile_decode

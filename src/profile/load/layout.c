@@ -1,7 +1,7 @@
 /* How a point's value lies in its words: type, order and bits. */
 #include "profile/load/loader.h"
 
-static const char *const type_names[] = {"u16", "s16", "u32", "s32",    "u48",      "s48", "u64",
+static const char *const type_names[] = {"u16", "s16",   "u32",    "s32",      "u48",  "s48", "u64",
                                          "s64", "float", "double", "digits12", "text", NULL};
 static const Layout type_layouts[] = {
     {CODING_UNSIGNED, .word_count = 1}, {CODING_SIGNED, .word_count = 1},

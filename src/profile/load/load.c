@@ -10,9 +10,9 @@ enum { PROFILE_FORMAT = 1 };
 const Node *profile_file_models(const Node *root, Error *error)
 {
     static const char *const keys[] = {
-        "format",   "models",   "maker",       "protocol", "line",    "addresses", "timing",
-        "registers", "options", "defaults",    "readings", "settings", "diagnostics", "identity",
-        "actions",  "record",   "error_bits",  "store",    "history", "clues",     NULL};
+        "format",    "models",  "maker",      "protocol", "line",     "addresses",   "timing",
+        "registers", "options", "defaults",   "readings", "settings", "diagnostics", "identity",
+        "actions",   "record",  "error_bits", "store",    "history",  "clues",       NULL};
 
     /* The format comes first: a newer one may well have keys that we do not know. */
     int64_t format = 0;
@@ -69,7 +69,7 @@ static void order_readable(Loader *loader)
     private->readable = loader_take(loader, loader->profile->point_count, sizeof(const Point *));
     for (size_t i = 0; i < loader->profile->point_count; i++) {
         if (loader->points[i].read_with != FUNCTION_NONE)
-            private->readable[private->readable_count++] = &loader->points[i];
+        private->readable[private->readable_count++] = &loader->points[i];
     }
     qsort(private->readable, private->readable_count, sizeof(const Point *), compare_places);
 }

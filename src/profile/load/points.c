@@ -24,9 +24,9 @@ static const char *const *const point_keys[POINT_KIND_COUNT] = {
 
 static bool load_role(Loader *loader, const Node *node, Point *point)
 {
-    static const char *const names[] = {"errors", "total",       "resettable_total",
-                                        "address", "baud",       "clock",
-                                        "clock_drift", "sync_clock", "record_time", NULL};
+    static const char *const names[] = {"errors",      "total", "resettable_total", "address",
+                                        "baud",        "clock", "clock_drift",      "sync_clock",
+                                        "record_time", NULL};
     static const PointKind kinds[] = {POINT_READING,    POINT_READING, POINT_READING,
                                       POINT_SETTING,    POINT_SETTING, POINT_DIAGNOSTIC,
                                       POINT_DIAGNOSTIC, POINT_ACTION,  POINT_RECORD};
@@ -50,15 +50,17 @@ static bool load_role(Loader *loader, const Node *node, Point *point)
 /* A point's name becomes a topic beside these, a key beside them in JSON, or a word in `get`. */
 static bool check_name(Loader *loader, const Node *node, const Point *point)
 {
-    static const char *const taken[] = {
-        "status",  "info",   "state", "settings", "diagnostics", "problem", "errors", "backlog",
-        "history", "result", "set",   "get",      "time",        "units",   "id",     "readings"};
+    static const char *const taken[] = {"status",   "info",    "state",   "settings", "diagnostics",
+                                        "problem",  "errors",  "backlog", "history",  "result",
+                                        "set",      "get",     "time",    "units",    "id",
+                                        "readings", "progress"};
     for (size_t i = 0; i < ARRAY_LENGTH(taken); i++) {
         if (strcmp(point->name, taken[i]) == 0)
             return node_fail(node, loader->error, "the gateway uses this name itself");
     }
     if ((strcmp(point->name, "error_code") == 0) != (point->role == ROLE_ERRORS))
-        return node_fail(node, loader->error, "the name error_code and the role errors go together");
+        return node_fail(node, loader->error,
+                         "the name error_code and the role errors go together");
     if (loader_find_option(loader, point->name) < OPTIONS_MAX)
         return node_fail(node, loader->error, "an option has this name already");
     for (size_t i = 0; i < point->index && point->kind != POINT_RECORD; i++) {
@@ -183,8 +185,8 @@ static bool count_points(Loader *loader, size_t *count)
             return node_fail(section, loader->error, "a profile has %d points at most", POINTS_MAX);
     }
     const Node *readings = node_require(loader->root, "readings", loader->error);
-    return readings &&
-           (readings->count > 0 || node_fail(readings, loader->error, "there must be one at least"));
+    return readings && (readings->count > 0 ||
+                        node_fail(readings, loader->error, "there must be one at least"));
 }
 
 bool load_points(Loader *loader)

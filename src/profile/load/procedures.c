@@ -19,10 +19,11 @@ static bool load_error_name(Loader *loader, const Node *node)
         return false;
     if ((profile->error_mask >> bit & 1) == 0)
         return node_fail(node, loader->error, "this bit is not in use");
-    if (strncmp(name, "bit_", 4) == 0)
-        return node_fail(node, loader->error, "names that start with bit_ are for unnamed bits");
+    if (strncmp(name, "bit_", 4) == 0 || strcmp(name, "set") == 0 || strcmp(name, "get") == 0)
+        return node_fail(node, loader->error, "the gateway uses the name %s itself", name);
     for (size_t i = 0; i < ERROR_BITS_MAX; i++) {
-        if (profile->error_names[i] && ((int64_t)i == bit || !strcmp(profile->error_names[i], name)))
+        if (profile->error_names[i] &&
+            ((int64_t)i == bit || !strcmp(profile->error_names[i], name)))
             return node_fail(node, loader->error, "repeats bit %zu or its name", i);
     }
     profile->error_names[bit] = name;

@@ -112,10 +112,9 @@ bool load_values(Loader *loader, const Node *node, size_t *count, const Value **
 
 bool load_decimal(Loader *loader, const Node *node, Decimal *number)
 {
-    return !node ||
-           (node_check_kind(node, NODE_SCALAR, loader->error) &&
-            (decimal_parse(node->text, number) == DECIMAL_EXACT ||
-             node_fail(node, loader->error, "must be a number, got \"%s\"", node->text)));
+    return !node || (node_check_kind(node, NODE_SCALAR, loader->error) &&
+                     (decimal_parse(node->text, number) == DECIMAL_EXACT ||
+                      node_fail(node, loader->error, "must be a number, got \"%s\"", node->text)));
 }
 
 bool node_split_range(const Node *node, char buffer[static VALUE_TEXT_SIZE], Node sides[static 2])

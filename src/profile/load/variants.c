@@ -141,7 +141,8 @@ static bool load_case(const Draft *draft, const Point *point, Rules *rules)
     if (!node_check_keys(node, point->kind == POINT_SETTING ? keys : keys + 3, error) ||
         !node_require(node, "if", error) || !load_variant(draft, point))
         return false;
-    rules->rescaled |= node_get(node, "scale") || node_get(node, "unit") || node_get(node, "choices");
+    rules->rescaled |=
+        node_get(node, "scale") || node_get(node, "unit") || node_get(node, "choices");
     return (draft->variant->choice_count > 0) == (rules_plain_variant(rules)->choice_count > 0) ||
            node_fail(node, error, "a case can have choices only if the point has some");
 }
