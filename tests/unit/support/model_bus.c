@@ -1,0 +1,210 @@
+#include "model_bus.h"
+
+#include <check.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/text.h"
+
+/* The monotonic clock does not start at zero either. */
+#define START_US US_PER_H
+#define START_UTC_US (INT64_C(1772360100) * US_PER_S) /* 2026-03-01T10:15:00Z */
+
+static char log_text[16384];
+static bool is_clock_trusted;
+
+static void keep_log(LogLevel level, const LogSubject *subject, const char *message)
+{
+    (void)level, (void)subject;
+    text_append(log_text, sizeof log_text, "%s\n", message);
+}
+
+size_t model_bus_logged(const char *text)
+{
+    size_t count = 0;
+    for (const char *at = log_text; (at = strstr(at, text)); at++)
+        count++;
+    return count;
+}
+
+void model_bus_trust_clock(bool trust)
+{
+    is_clock_trusted = trust;
+}
+
+static bool trusts_clock(void)
+{
+    return is_clock_trusted;
+}
+
+static void take_event(void *context, Event *event)
+{
+    ModelBus *model = context;
+    ModelMeter *meter = &model->meters[event->meter->index];
+    meter->events[event->kind]++;
+    if (event->kind == EVENT_RESULT) {
+        model->result_count++;
+        model->last_verdict = event->verdict;
+    }
+    if (event->kind == EVENT_READING) {
+        event_free(meter->last_reading);
+        meter->last_reading = TAKE(event);
+    }
+    event_free(event);
+}
+
+static Config *load_config(const char *meters)
+{
+    char folder[] = "/tmp/flowgate-model-XXXXXX";
+    ck_assert_ptr_nonnull(mkdtemp(folder));
+    AUTO(free) char *path = memory_format("%s/flowgate.yaml", folder);
+    FILE *file = fopen(path, "w");
+    fprintf(file, "buses:\n- port: /dev/model\n  meters:\n%s", meters);
+    fclose(file);
+
+    Error error;
+    Config *config = config_load(path, &error);
+    unlink(path);
+    rmdir(folder);
+    ck_assert_msg(config, "%s", error.text);
+    return config;
+}
+
+ModelBus *model_bus_new(const char *meters)
+{
+    log_set_sink(keep_log);
+    log_text[0] = '\0';
+    ModelBus *model = memory_new(1, sizeof *model);
+    model->config = load_config(meters);
+    model->bus = model->config->buses[0];
+    model->utc_offset_us = START_UTC_US;
+
+    MeterStart starts[MODEL_METERS_MAX];
+    for (size_t i = 0; i < model->bus->meter_count; i++) {
+        const MeterConfig *meter = &model->bus->meters[i];
+        starts[i] = (MeterStart){{.endpoint = {meter->address, meter->line.baud}}, DUTY_FULL};
+        model->meters[i].delay_us = 40 * US_PER_MS;
+        model->meters[i].address_step = strstr(meter->profile->model, "uxf3") ? 2 : 1;
+    }
+    model->scheduler =
+        scheduler_new(model->bus, starts, (EventSink){take_event, model}, trusts_clock, START_US);
+    return model;
+}
+
+ModelBus *model_bus_of(size_t count, const char *keys)
+{
+    char meters[8192] = "";
+    for (size_t i = 1; i <= count; i++)
+        text_append(meters, sizeof meters, "  - {name: m%zu, address: %zu, %s}\n", i, i, keys);
+    return model_bus_new(meters);
+}
+
+void model_bus_free(ModelBus *model)
+{
+    scheduler_free(model->scheduler);
+    for (size_t i = 0; i < MODEL_METERS_MAX; i++)
+        event_free(model->meters[i].last_reading);
+    config_free(model->config);
+    free(model->exchanges);
+    free(model);
+}
+
+static void serve(ModelMeter *meter, const Request *request, Reply *reply)
+{
+    uint16_t *bank = request->function == FUNCTION_READ_INPUT ? meter->input : meter->holding;
+    reply->exception = meter->exception;
+    for (size_t i = 0; i < request->count && !reply->exception; i++) {
+        const size_t address = request->start + i * meter->address_step;
+        if (address >= MODEL_REGISTERS)
+            continue; /* an empty history */
+        if (meter->lacks[address])
+            reply->exception = EXCEPTION_ADDRESS;
+        else if (request_is_write(request))
+            bank[address] = request->words[i];
+        reply->data[2 * i] = (uint8_t)(bank[address] >> 8);
+        reply->data[2 * i + 1] = (uint8_t)bank[address];
+    }
+    reply->outcome = reply->exception ? OUTCOME_EXCEPTION : OUTCOME_OK;
+    reply->size = 2 * (size_t)request->reply_words;
+    reply->write_echo = request->function == FUNCTION_WRITE_MANY ? request->count : request->words[0];
+}
+
+static Instant model_now(const ModelBus *model)
+{
+    return (Instant){START_US + model->now_us, model->utc_offset_us + model->now_us};
+}
+
+static void exchange(ModelBus *model, const Job *job)
+{
+    const Query *query = &job->query;
+    ModelMeter *meter = &model->meters[job->meter->index];
+    const bool answers = !meter->is_dead && meter->unanswered == 0;
+    meter->unanswered -= meter->unanswered > 0;
+
+    const int64_t started_us = model->now_us;
+    Reply reply = {.outcome = OUTCOME_TIMEOUT, .started_us = model_now(model).monotonic_us};
+    model->now_us += wire_time_us(&query->line, request_query_bytes(&query->request));
+    reply.quiet_us = model_now(model).monotonic_us;
+    if (answers) {
+        serve(meter, &query->request, &reply);
+        reply.response_us = meter->delay_us;
+        model->now_us +=
+            meter->delay_us + wire_time_us(&query->line, request_reply_bytes(&query->request));
+        reply.quiet_us = model_now(model).monotonic_us;
+    } else {
+        model->now_us += query->response_us;
+    }
+    reply.ended = model_now(model);
+
+    if (model->exchange_count % 65536 == 0)
+        model->exchanges =
+            memory_resize(model->exchanges, model->exchange_count + 65536, sizeof(ModelExchange));
+    model->exchanges[model->exchange_count++] = (ModelExchange){
+        job->meter->index, job->work, query->request, answers, started_us, model->now_us};
+    scheduler_done(model->scheduler, job, &reply);
+}
+
+void model_bus_run(ModelBus *model, int64_t duration_us)
+{
+    const int64_t end_us = model->now_us + duration_us;
+    while (model->now_us < end_us) {
+        Job job;
+        int64_t wake_us;
+        if (scheduler_next(model->scheduler, model_now(model), &job, &wake_us))
+            exchange(model, &job);
+        else if (wake_us - START_US > model->now_us)
+            model->now_us = time_earlier(wake_us - START_US, end_us);
+        else
+            ck_abort_msg("the scheduler has no job, yet does not sleep");
+    }
+}
+
+void model_bus_set(ModelBus *model, size_t meter, const char *name, const char *text)
+{
+    Command *command = command_new(COMMAND_SET, &model->bus->meters[meter]);
+    Verdict verdict;
+    ck_assert(command_assign(command, name, text, &verdict));
+    scheduler_submit(model->scheduler, command, model_now(model).monotonic_us);
+}
+
+Value model_bus_reading(const ModelBus *model, size_t meter, const char *name)
+{
+    const Event *reading = model->meters[meter].last_reading;
+    ck_assert_ptr_nonnull(reading);
+    Error error;
+    return image_value(reading->image, profile_find_point(reading->meter->profile, name, &error));
+}
+
+double model_bus_share(const ModelBus *model, size_t first, Work work)
+{
+    const ModelExchange *exchanges = model->exchanges;
+    int64_t taken_us = 0;
+    for (size_t i = first + 1; i < model->exchange_count; i++) {
+        if (exchanges[i].work == work)
+            taken_us += exchanges[i].ended_us - exchanges[i - 1].ended_us;
+    }
+    const int64_t whole_us = exchanges[model->exchange_count - 1].ended_us - exchanges[first].ended_us;
+    return (double)taken_us / (double)whole_us;
+}

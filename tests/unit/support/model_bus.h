@@ -1,0 +1,62 @@
+/* The scheduler against meters that are plain register banks, in simulated time. */
+#pragma once
+
+#include "bus/scheduler.h"
+
+enum { MODEL_REGISTERS = 0x400, MODEL_METERS_MAX = 32 };
+
+typedef struct {
+    uint16_t holding[MODEL_REGISTERS];
+    uint16_t input[MODEL_REGISTERS];
+    bool lacks[MODEL_REGISTERS];
+    int64_t delay_us;
+    bool is_dead;
+    uint32_t unanswered;   /* so many of the next queries get no reply */
+    uint8_t exception;     /* every query gets it, unless 0 */
+    uint16_t address_step; /* 2 where addresses count bytes */
+
+    size_t events[EVENT_MOVED + 1]; /* by kind */
+    Event *last_reading;
+} ModelMeter;
+
+typedef struct {
+    size_t meter;
+    Work work;
+    Request request;
+    bool is_answered;
+    int64_t started_us, ended_us; /* from the start of the run */
+} ModelExchange;
+
+typedef struct {
+    Config *config;
+    const BusConfig *bus;
+    Scheduler *scheduler;
+    int64_t now_us;
+    int64_t utc_offset_us;
+    ModelMeter meters[MODEL_METERS_MAX];
+
+    size_t exchange_count;
+    ModelExchange *exchanges;
+    size_t result_count;
+    Verdict last_verdict;
+} ModelBus;
+
+/* `meters` are the lines of a bus's `meters` list, in flow style. Each answers in 40 ms. */
+ModelBus *model_bus_new(const char *meters);
+/* `count` meters with these keys, at addresses from 1. */
+ModelBus *model_bus_of(size_t count, const char *keys);
+void model_bus_free(ModelBus *model);
+DEFINE_AUTO(ModelBus, model_bus_free)
+
+void model_bus_run(ModelBus *model, int64_t duration_us);
+void model_bus_set(ModelBus *model, size_t meter, const char *name, const char *text);
+/* The last published reading's value. */
+Value model_bus_reading(const ModelBus *model, size_t meter, const char *name);
+
+/* The share of the time from exchange `first` on that went to this work, standby included. */
+double model_bus_share(const ModelBus *model, size_t first, Work work);
+/* How many lines with this text have been logged. */
+size_t model_bus_logged(const char *text);
+
+/* The system clock's state, as the meters are told it. */
+void model_bus_trust_clock(bool trust);

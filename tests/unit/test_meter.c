@@ -1,0 +1,169 @@
+/* One meter's procedures, over spans of time that a system test cannot wait for. */
+#include "support/model_bus.h"
+#include "support/runner.h"
+
+#define UX_UZ "model: aichi-ux-uz, options: {pressure_sensor: true}"
+#define AS_CLOCK                                                                                   \
+    "model: aichi-as-we, options: {diameter: 50}, history: off, timezone: Asia/Tokyo, "
+
+enum { CONVERSION = 0x010F, TOTAL = 0x0204, CLOCK = 0x010E };
+
+static void put_total(ModelMeter *meter, size_t address, uint64_t raw)
+{
+    for (size_t i = 0; i < 3; i++)
+        meter->holding[address + i] = (uint16_t)(raw >> (16 * (2 - i)));
+}
+
+static void assert_reading(const ModelBus *model, const char *name, const char *expected)
+{
+    const Value value = model_bus_reading(model, 0, name);
+    ck_assert_str_eq(value.text, expected);
+}
+
+/* The keys are pressed at every moment of the exchanges that start a meter off. */
+START_TEST(switching_conversion_never_gives_a_total_ten_times_off)
+{
+    static const uint64_t tenths[] = {36162686760, 123, 1};
+    for (int64_t moment_us = 0; moment_us < 3 * US_PER_S; moment_us += 50 * US_PER_MS) {
+        AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ ", interval: 1s");
+        ModelMeter *meter = &model->meters[0];
+        bool converts = _i % 2;
+        const uint64_t volume = tenths[_i / 2];
+
+        for (int64_t at_us = 0; at_us < 5 * US_PER_S; at_us += 50 * US_PER_MS) {
+            converts ^= at_us == moment_us;
+            meter->holding[CONVERSION] = converts;
+            put_total(meter, TOTAL, converts ? volume : volume * 10);
+            model_bus_run(model, 50 * US_PER_MS);
+            if (!meter->last_reading)
+                continue;
+            const Value total = model_bus_reading(model, 0, "total");
+            ck_assert_double_eq_tol(value_to_double(&total), (double)volume / 10, 0.001);
+        }
+        ck_assert_uint_ge(meter->events[EVENT_READING], 4);
+    }
+}
+
+START_TEST(a_total_that_its_flow_explains_costs_no_second_read)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, "model: aichi-ux-15-25");
+    ModelMeter *meter = &model->meters[0];
+    meter->holding[0x0201] = 36000; /* 360 m³/h, so 1 m³ a poll */
+    for (uint64_t poll = 0; poll < 50; poll++) {
+        put_total(meter, TOTAL, 100000 + 100 * poll);
+        model_bus_run(model, 10 * US_PER_S);
+    }
+    assert_reading(model, "total", "1049.00");
+    ck_assert_uint_eq(model->exchange_count, 50 + 2); /* the first confirmation, and the settings */
+}
+
+START_TEST(a_scale_that_was_once_read_is_never_replaced_by_a_default)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ);
+    ModelMeter *meter = &model->meters[0];
+    meter->holding[CONVERSION] = 1;
+    put_total(meter, TOTAL, 12345);
+    model_bus_run(model, 30 * US_PER_S);
+
+    meter->lacks[CONVERSION] = true;
+    model_bus_run(model, US_PER_H);
+    assert_reading(model, "total", "1234.5");
+    ck_assert_uint_eq(model_bus_logged("no readings"), 1);
+
+    meter->lacks[CONVERSION] = false;
+    put_total(meter, TOTAL, 12346);
+    model_bus_run(model, 11 * US_PER_S);
+    assert_reading(model, "total", "1234.6");
+}
+
+START_TEST(a_reading_that_vanishes_is_null_until_it_is_back)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ);
+    ModelMeter *meter = &model->meters[0];
+    meter->holding[0x0203] = 0xFFA2;
+    model_bus_run(model, 30 * US_PER_S);
+
+    meter->lacks[0x0203] = true;
+    model_bus_run(model, 10 * US_PER_S);
+    assert_reading(model, "temperature", "null");
+    assert_reading(model, "flow", "0.00");
+
+    meter->lacks[0x0203] = false;
+    model_bus_run(model, 70 * US_PER_S);
+    assert_reading(model, "temperature", "-9.4");
+}
+
+START_TEST(a_request_that_goes_unanswered_does_not_take_the_meter_offline)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, "model: aichi-ux-15-25, retries: 2");
+    while (model->meters[0].events[EVENT_READING] == 0)
+        model_bus_run(model, US_PER_MS);
+    model->meters[0].unanswered = 3; /* the settings come next */
+    model_bus_run(model, 70 * US_PER_S);
+
+    ck_assert_uint_eq(model->meters[0].events[EVENT_OFFLINE], 0);
+    ck_assert_uint_eq(model->meters[0].events[EVENT_SETTINGS], 2); /* all null, then known */
+}
+
+/* The model's time begins at 19:15 in Tokyo. */
+START_TEST(the_clock_is_set_unasked_only_if_opted_in_trusted_and_off_by_over_two_minutes)
+{
+    static const struct {
+        const char *keys;
+        bool trusted;
+        uint16_t minute, expected;
+    } cases[] = {
+        {AS_CLOCK "auto_sync_clock: true", true, 18, 15},
+        {AS_CLOCK "auto_sync_clock: true", true, 12, 15},
+        {AS_CLOCK "auto_sync_clock: true", true, 17, 17},
+        {AS_CLOCK "auto_sync_clock: true", false, 30, 30},
+        {AS_CLOCK "auto_sync_clock: false", true, 30, 30},
+    };
+    model_bus_trust_clock(cases[_i].trusted);
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, cases[_i].keys);
+    const uint16_t clock[] = {2026, 3, 1, 19, cases[_i].minute};
+    for (size_t i = 0; i < ARRAY_LENGTH(clock); i++)
+        model->meters[0].holding[CLOCK + i] = clock[i];
+
+    model_bus_run(model, 20 * US_PER_S);
+    ck_assert_uint_eq(model->meters[0].holding[CLOCK + 3], 19);
+    ck_assert_uint_eq(model->meters[0].holding[CLOCK + 4], cases[_i].expected);
+    ck_assert_uint_eq(model->result_count, cases[_i].minute != cases[_i].expected);
+}
+
+START_TEST(sync_clock_rounds_to_the_nearest_minute)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, AS_CLOCK "interval: 1h");
+    model_bus_run(model, _i == 0 ? 29 * US_PER_S : 31 * US_PER_S);
+    model_bus_set(model, 0, "sync_clock", "");
+    model_bus_run(model, US_PER_S);
+    ck_assert_uint_eq(model->meters[0].holding[CLOCK + 4], _i == 0 ? 15 : 16);
+}
+
+START_TEST(a_store_that_never_ends_is_reported_and_not_repeated_unasked)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, "model: dwyer-uxf3");
+    model_bus_run(model, 5 * US_PER_S);
+    model_bus_set(model, 0, "damping", "2.5");
+    model_bus_run(model, US_PER_H); /* a plain register keeps the 1 that means "storing" */
+
+    ck_assert_uint_eq(model->result_count, 1);
+    ck_assert_int_eq(model->last_verdict.code, RESULT_TIMEOUT);
+    size_t writes = 0;
+    for (size_t i = 0; i < model->exchange_count; i++)
+        writes += request_is_write(&model->exchanges[i].request);
+    ck_assert_uint_eq(writes, 2);
+}
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, switching_conversion_never_gives_a_total_ten_times_off, 0, 6);
+    tcase_add_test(tests, a_total_that_its_flow_explains_costs_no_second_read);
+    tcase_add_test(tests, a_scale_that_was_once_read_is_never_replaced_by_a_default);
+    tcase_add_test(tests, a_reading_that_vanishes_is_null_until_it_is_back);
+    tcase_add_test(tests, a_request_that_goes_unanswered_does_not_take_the_meter_offline);
+    tcase_add_loop_test(
+        tests, the_clock_is_set_unasked_only_if_opted_in_trusted_and_off_by_over_two_minutes, 0, 5);
+    tcase_add_loop_test(tests, sync_clock_rounds_to_the_nearest_minute, 0, 2);
+    tcase_add_test(tests, a_store_that_never_ends_is_reported_and_not_repeated_unasked);
+}
