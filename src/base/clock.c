@@ -1,8 +1,12 @@
 #include "base/clock.h"
 
 #include <sys/timex.h>
+#include <systemd/sd-bus.h>
 
 #include "base/text.h"
+
+/* It is started on demand, which takes a moment on a small board. */
+#define TIMEDATED_TIMEOUT_US (3 * US_PER_S)
 
 static int64_t read_clock_us(clockid_t clock)
 {
@@ -26,11 +30,28 @@ Instant clock_now(void)
     return (Instant){clock_monotonic_us(), clock_utc_us()};
 }
 
-/* The test that timedatectl makes: without a time service, the error bound grows to 16 s. */
+static bool timedated_says_synchronised(void)
+{
+    __attribute__((cleanup(sd_bus_flush_close_unrefp))) sd_bus *bus = NULL;
+    int synchronised = 0;
+    return sd_bus_open_system(&bus) >= 0 &&
+           sd_bus_set_method_call_timeout(bus, TIMEDATED_TIMEOUT_US) >= 0 &&
+           sd_bus_get_property_trivial(bus, "org.freedesktop.timedate1",
+                                       "/org/freedesktop/timedate1", "org.freedesktop.timedate1",
+                                       "NTPSynchronized", NULL, 'b', &synchronised) >= 0 &&
+           synchronised;
+}
+
+/*
+ * Without a time service, the kernel's error bound grows to 16 s. The service's sandbox forbids
+ * even a look at it, so there systemd-timedated makes the same test for us.
+ */
 bool clock_is_synchronised(void)
 {
     struct timex status = {0};
-    return adjtimex(&status) >= 0 && status.maxerror < 16 * US_PER_S;
+    if (adjtimex(&status) < 0)
+        return timedated_says_synchronised();
+    return status.maxerror < 16 * US_PER_S;
 }
 
 TimeText time_to_text(int64_t utc_us)
