@@ -1,5 +1,7 @@
 #include "bus/worker.h"
 
+#include "base/text.h"
+
 #define BACKLOG_RECHECK_US US_PER_S
 
 void worker_init(Worker *worker, const BusConfig *bus, const MeterStart *starts, Mailbox *mailbox)
@@ -103,10 +105,18 @@ static bool is_finished(const Worker *worker, int64_t stop_by_us)
            (!scheduler_has_commands(worker->scheduler) || clock_monotonic_us() >= stop_by_us);
 }
 
+static void name_thread(const BusConfig *bus)
+{
+    char name[16]; /* the kernel's limit */
+    text_format(name, sizeof name, "bus %s", bus->name);
+    pthread_setname_np(pthread_self(), name);
+}
+
 void *worker_run(void *context)
 {
     Worker *worker = context;
     Mailbox *mailbox = worker->mailbox;
+    name_thread(worker->bus);
     for (int64_t stop_by_us; !is_finished(worker, stop_by_us = read_mail(worker));) {
         const int64_t wake_us = step(worker);
         if (!is_finished(worker, stop_by_us))

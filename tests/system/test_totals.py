@@ -55,7 +55,7 @@ def test_switching_conversion_at_the_keys_never_gives_a_total_ten_times_off(make
     for conversion, text in [(0, "12345.60"), (1, "12345.6")] * 3:
         since = rig.client.mark()
         rig.sim.set("meter", 0x010F, conversion)
-        rig.client.wait_for("meter/state", lambda state, text=text: str(state.exact["total"]) == text,
+        rig.client.wait_for("meter/state", lambda state: str(state.exact["total"]) == text,
                             since=since)
         rig.client.wait_for("meter/conversion", "ON" if conversion else "OFF", since=since)
     assert published(rig, "total") == {Decimal("12345.6")}

@@ -3,8 +3,7 @@
 #include "support/runner.h"
 
 #define UX_UZ "model: aichi-ux-uz, options: {pressure_sensor: true}"
-#define AS_CLOCK                                                                                   \
-    "model: aichi-as-we, options: {diameter: 50}, history: off, timezone: Asia/Tokyo, "
+#define AS_CLOCK "model: aichi-as-we, options: {diameter: 50}, history: off, timezone: Asia/Tokyo, "
 
 enum { CONVERSION = 0x010F, TOTAL = 0x0204, CLOCK = 0x010E };
 

@@ -79,7 +79,8 @@ START_TEST(readings_come_first_and_settings_alternate_with_polls)
         ck_assert_uint_eq(model->meters[i].events[EVENT_SETTINGS], 1);
     }
     for (size_t i = 1; i < model->exchange_count; i++)
-        ck_assert(model->exchanges[i].work == WORK_POLL || model->exchanges[i - 1].work == WORK_POLL);
+        ck_assert(model->exchanges[i].work == WORK_POLL ||
+                  model->exchanges[i - 1].work == WORK_POLL);
 }
 
 START_TEST(scales_are_read_each_minute_and_settings_every_ten)
@@ -146,7 +147,8 @@ START_TEST(a_silent_meter_is_retried_and_then_probed_ever_more_rarely)
 
 START_TEST(probes_take_at_most_a_twentieth_of_a_full_bus)
 {
-    static const char *const keys[] = {FULL_BUS, "model: aichi-as-w, interval: 100ms, history: off"};
+    static const char *const keys[] = {FULL_BUS,
+                                       "model: aichi-as-w, interval: 100ms, history: off"};
     AUTO(model_bus_free) ModelBus *model = model_bus_of(20, keys[_i]);
     settle(model);
     for (size_t i = 8; i < 20; i++)

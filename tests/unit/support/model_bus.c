@@ -128,7 +128,8 @@ static void serve(ModelMeter *meter, const Request *request, Reply *reply)
     }
     reply->outcome = reply->exception ? OUTCOME_EXCEPTION : OUTCOME_OK;
     reply->size = 2 * (size_t)request->reply_words;
-    reply->write_echo = request->function == FUNCTION_WRITE_MANY ? request->count : request->words[0];
+    reply->write_echo =
+        request->function == FUNCTION_WRITE_MANY ? request->count : request->words[0];
 }
 
 static Instant model_now(const ModelBus *model)
@@ -205,6 +206,7 @@ double model_bus_share(const ModelBus *model, size_t first, Work work)
         if (exchanges[i].work == work)
             taken_us += exchanges[i].ended_us - exchanges[i - 1].ended_us;
     }
-    const int64_t whole_us = exchanges[model->exchange_count - 1].ended_us - exchanges[first].ended_us;
+    const int64_t whole_us =
+        exchanges[model->exchange_count - 1].ended_us - exchanges[first].ended_us;
     return (double)taken_us / (double)whole_us;
 }
