@@ -58,7 +58,7 @@ static bool read_spool(const Node *section, Config *config, Error *error)
     static const char *const keys[] = {"max_size", NULL};
     config->spool_max_bytes = INT64_C(64) << 20;
     return node_check_keys(section, keys, error) &&
-           node_to_size(field_get(section, "max_size"), INT64_C(16) << 10, INT64_C(64) << 30,
+           node_to_size(field_get(section, "max_size"), INT64_C(64) << 10, INT64_C(64) << 30,
                         &config->spool_max_bytes, error);
 }
 

@@ -1,5 +1,6 @@
 #include "config/error_names.h"
 
+#include <string.h>
 #include <strings.h>
 
 /* "3", or "bit_3" as the topic has it. */
@@ -13,6 +14,17 @@ static bool read_bit(const Node *item, const Profile *profile, size_t *bit, Erro
     *bit = (size_t)number;
     return (profile->error_mask >> *bit & 1) ||
            node_fail(&key, error, "%s has no error bit %zu", profile->model, *bit);
+}
+
+static bool read_name(const Node *item, Pool *pool, const char **name, Error *error)
+{
+    if (!field_to_name(item, "", pool, name, error))
+        return false;
+    if (strchr(*name, '-'))
+        return node_fail(item, error, "an error's name joins its words with _, got \"%s\"", *name);
+    if (strcasecmp(*name, "set") == 0 || strcasecmp(*name, "get") == 0)
+        return node_fail(item, error, "\"%s\" would make its topic look like a command", *name);
+    return true;
 }
 
 static bool check_distinct(const MeterConfig *meter, size_t bit, const Node *item, Error *error)
@@ -38,7 +50,7 @@ bool error_names_read(const Node *map, Pool *pool, MeterConfig *meter, Error *er
         if (!item)
             continue;
         if (!read_bit(item, meter->profile, &bit, error) ||
-            !field_to_name(item, "", pool, &meter->error_names[bit], error))
+            !read_name(item, pool, &meter->error_names[bit], error))
             return false;
         if (given[bit])
             return node_fail(item, error, "bit %zu is named twice", bit);

@@ -1,0 +1,12 @@
+libflowgate_a_SOURCES += \
+	src/meter/history/anchor.c \
+	src/meter/history/begin.c \
+	src/meter/history/cursor.c src/meter/history/cursor.h \
+	src/meter/history/fetcher.c src/meter/history/fetcher.h \
+	src/meter/history/follower.c src/meter/history/follower.h \
+	src/meter/history/history.c src/meter/history/history.h \
+	src/meter/history/read.c \
+	src/meter/history/reader.c src/meter/history/reader.h \
+	src/meter/history/seek.c \
+	src/meter/history/tape.c src/meter/history/tape.h \
+	src/meter/history/walk.h

@@ -1,0 +1,31 @@
+/* A place in a meter's log, and its stored form. */
+#pragma once
+
+#include "meter/event.h"
+#include "meter/history/tape.h"
+
+/* The manuals do not say which of these a meter uses. The used slots always start at 0. */
+typedef enum {
+    ORDER_UNKNOWN,      /* the log was empty */
+    ORDER_NEWEST_FIRST, /* each new record moves all others up a slot */
+    ORDER_RING,         /* slots are filled in turn; also a log that has not been seen to shift */
+    ORDER_OLDEST_FIRST, /* full, and each new record moves all others down a slot */
+} Order;
+
+typedef struct {
+    Order order;
+    /* The anchor: the last record dealt with, and where it was last seen. */
+    int32_t slot;
+    Mark mark;
+    int64_t utc_s;
+    /*
+     * In a ring, the slot in which `oldest` was seen. In a newest-first log too short to be sure
+     * of, the first unused slot. Otherwise, or once passed, SLOT_NONE.
+     */
+    int32_t edge;
+    Mark oldest;
+} Cursor;
+
+void cursor_format(const Cursor *cursor, char text[CURSOR_SIZE]);
+/* False for text that is damaged, of another version, or from a larger log. */
+bool cursor_parse(const char *text, int32_t capacity, Cursor *cursor);

@@ -1,0 +1,94 @@
+#include "meter/history/history.h"
+
+#include <assert.h>
+
+#include "meter/history/fetcher.h"
+#include "meter/history/follower.h"
+
+struct History {
+    Follower follower; /* started only if `follows` */
+    Fetcher fetcher;
+    bool follows;
+    bool fetcher_has_turn; /* a new command leaves it alone, as a request may be under way */
+    int64_t replied_us;
+};
+
+History *history_new(const MeterConfig *meter, const Image *image, HistoryMode mode,
+                     const char *cursor, EventSink sink)
+{
+    History *history = memory_new(1, sizeof *history);
+    history->follows = mode != HISTORY_OFF;
+    history->fetcher_has_turn = !history->follows;
+    if (history->follows)
+        follower_start(&history->follower, meter, image, mode, cursor, sink);
+    fetcher_start(&history->fetcher, meter, image, sink);
+    return history;
+}
+
+void history_free(History *history)
+{
+    assert(!history || history->fetcher.count == 0);
+    free(history);
+}
+
+int64_t history_due_us(const History *history)
+{
+    if (history->fetcher.count > 0)
+        return history->replied_us;
+    return history->follows ? history->follower.due_us : TIME_NEVER;
+}
+
+Request history_request(const History *history)
+{
+    return reader_request(history->fetcher_has_turn ? &history->fetcher.reader
+                                                    : &history->follower.reader);
+}
+
+/* A meter may refuse a slot that it has not filled. Any other exception tells nothing of the slot.
+ */
+static bool tells_of_slot(const Reply *reply)
+{
+    return reply->outcome == OUTCOME_OK || reply->exception == EXCEPTION_ADDRESS ||
+           reply->exception == EXCEPTION_VALUE;
+}
+
+static void reply_to_fetcher(Fetcher *fetcher, const Reply *reply)
+{
+    if (tells_of_slot(reply)) {
+        fetcher_reply(fetcher, reply);
+        return;
+    }
+    Verdict verdict;
+    verdict_set(&verdict, RESULT_REFUSED, "the meter refused a record (exception %u)",
+                reply->exception);
+    fetcher_finish(fetcher, &verdict);
+}
+
+void history_reply(History *history, const Reply *reply)
+{
+    if (history->fetcher_has_turn)
+        reply_to_fetcher(&history->fetcher, reply);
+    else if (tells_of_slot(reply))
+        follower_reply(&history->follower, reply);
+    else
+        follower_refused(&history->follower, reply);
+
+    /* When both have work they take turns. */
+    history->replied_us = reply->ended.monotonic_us;
+    const bool follower_waits =
+        history->fetcher_has_turn && history->follower.due_us <= history->replied_us;
+    history->fetcher_has_turn =
+        !history->follows || (history->fetcher.count > 0 && !follower_waits);
+}
+
+void history_fetch(History *history, Command *command)
+{
+    fetcher_add(&history->fetcher, command);
+}
+
+void history_cancel(History *history, const Verdict *verdict)
+{
+    while (history->fetcher.count > 0)
+        fetcher_finish(&history->fetcher, verdict);
+    history->fetcher_has_turn = !history->follows;
+}

@@ -1,0 +1,43 @@
+/*
+ * Lets a search of the meter's log be written as plain code, though each read is an exchange that
+ * the scheduler grants later. The search runs again from its start after every reply, and is
+ * played the records read so far. Once it runs past them, the tape notes the slot that it wanted
+ * and plays blanks, and the result is thrown away. So a search must be short and free of effects.
+ */
+#pragma once
+
+#include "profile/wire.h"
+
+enum { TAPE_LENGTH = 80, SLOT_NONE = -1 };
+
+/* Tells a record from all others, wherever the meter has moved it. */
+typedef struct {
+    int64_t time_s; /* on the meter's clock */
+    uint32_t digest;
+} Mark;
+
+typedef struct {
+    int32_t slot; /* from 0, where the manuals count from 1 */
+    bool used;    /* its time is a possible one */
+    bool blank;   /* refused, or the same word throughout */
+    Mark mark;
+    uint8_t data[2 * READ_WORDS_MAX];
+} Record;
+
+typedef struct {
+    size_t count, played;
+    int32_t wanted; /* SLOT_NONE as long as the run has had all that it asked for */
+    Record records[TAPE_LENGTH];
+} Tape;
+
+void tape_clear(Tape *tape);
+void tape_rewind(Tape *tape);
+/* Valid until the tape is cleared. */
+const Record *tape_read(Tape *tape, int32_t slot);
+/* Adds the wanted record. `data` is NULL if the meter refused it, `time_s` if it has no time. */
+void tape_append(Tape *tape, const uint8_t *data, size_t size, const int64_t *time_s);
+
+static inline bool record_is(const Record *record, Mark mark)
+{
+    return record->mark.time_s == mark.time_s && record->mark.digest == mark.digest;
+}
