@@ -27,17 +27,9 @@ static int64_t wire_us(const Dialogue *dialogue, size_t bytes)
     return wire_time_us(&dialogue->query.line, bytes);
 }
 
-static int64_t answer_wire_us(const Dialogue *dialogue)
-{
-    return wire_us(dialogue, request_reply_bytes(&dialogue->query.request));
-}
-
-/* From a byte on the meter's wire to that byte here. A device server may wait for a whole frame. */
 static int64_t slack_us(const Dialogue *dialogue)
 {
-    if (dialogue->transport == TRANSPORT_SERIAL)
-        return SERIAL_SLACK_US + wire_us(dialogue, 1);
-    return NETWORK_SLACK_US + answer_wire_us(dialogue);
+    return query_slack_us(&dialogue->query, dialogue->transport);
 }
 
 const QueryFrame *dialogue_begin(Dialogue *dialogue, const Query *query, Reply *reply,
@@ -48,16 +40,16 @@ const QueryFrame *dialogue_begin(Dialogue *dialogue, const Query *query, Reply *
     dialogue->is_answered = false;
     dialogue->other_frames = OUTCOME_TIMEOUT;
     dialogue->sent_us = now_us + wire_us(dialogue, request_query_bytes(&query->request));
-    dialogue->due_us = dialogue->sent_us + query->response_us + slack_us(dialogue);
+    dialogue->due_us = now_us + query_timeout_us(query, dialogue->transport);
     dialogue->heard_us = now_us;
     *reply = (Reply){.started_us = now_us};
 
     Framing framing = framing_of(dialogue);
     frame_build(framing, query, ++dialogue->transaction, &dialogue->frame);
     receiver_reset(&dialogue->receiver, framing, &dialogue->frame, dialogue->echo);
+    int64_t whole_us = dialogue->due_us + wire_us(dialogue, request_reply_bytes(&query->request));
     if (framing != FRAMING_TCP)
-        ledger_open(&dialogue->ledger, query, dialogue->due_us - now_us + answer_wire_us(dialogue),
-                    now_us);
+        ledger_open(&dialogue->ledger, query, whole_us - now_us, now_us);
     return &dialogue->frame;
 }
 

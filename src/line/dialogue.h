@@ -8,9 +8,6 @@
 #include "line/port.h"
 #include "line/receiver.h"
 
-/* A USB adapter holds received bytes back for up to 16 ms. */
-#define SERIAL_SLACK_US (20 * US_PER_MS)
-#define NETWORK_SLACK_US (250 * US_PER_MS)
 /* The longest pause within a reply, beyond the slack. */
 #define REPLY_PAUSE_US (80 * US_PER_MS)
 

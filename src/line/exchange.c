@@ -1,5 +1,9 @@
 #include "line/exchange.h"
 
+/* A USB adapter holds received bytes back for up to 16 ms. */
+#define SERIAL_SLACK_US (20 * US_PER_MS)
+#define NETWORK_SLACK_US (250 * US_PER_MS)
+
 const char *outcome_name(Outcome outcome)
 {
     static const char *const names[OUTCOME_COUNT] = {
@@ -14,6 +18,25 @@ const char *outcome_name(Outcome outcome)
         [OUTCOME_PORT_LOST] = "port_lost",
     };
     return names[outcome];
+}
+
+bool line_settings_equal(const LineSettings *a, const LineSettings *b)
+{
+    return a->baud == b->baud && a->parity == b->parity && a->stop_bits == b->stop_bits;
+}
+
+int64_t query_slack_us(const Query *query, Transport transport)
+{
+    if (transport == TRANSPORT_SERIAL)
+        return SERIAL_SLACK_US + wire_time_us(&query->line, 1);
+    /* A device server may wait for the whole frame. */
+    return NETWORK_SLACK_US + wire_time_us(&query->line, request_reply_bytes(&query->request));
+}
+
+int64_t query_timeout_us(const Query *query, Transport transport)
+{
+    return wire_time_us(&query->line, request_query_bytes(&query->request)) + query->response_us +
+           query_slack_us(query, transport);
 }
 
 int64_t query_limit_us(const Query *query)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/clock.h"
+#include "line/port.h"
 #include "profile/wire.h"
 
 /* Modbus Messaging on TCP/IP 1.0b, section 3.1.2; an RTU frame has at most 256. */
@@ -51,5 +52,11 @@ typedef struct {
 /* "ok", "exception", "timeout", ...: the keys in `stats`. */
 const char *outcome_name(Outcome outcome);
 
-/* The longest that line_exchange can take over this query; a plain timeout is far shorter. */
+bool line_settings_equal(const LineSettings *a, const LineSettings *b);
+
+/* How long a reply's first byte may take from the meter to this program. */
+int64_t query_slack_us(const Query *query, Transport transport);
+/* How long line_exchange takes if nothing answers. */
+int64_t query_timeout_us(const Query *query, Transport transport);
+/* The longest that line_exchange can take over this query, whatever it hears. */
 int64_t query_limit_us(const Query *query);

@@ -138,8 +138,7 @@ static bool apply_settings(int fd, const LineSettings *settings, speed_t speed)
 
 bool serial_configure(Serial *serial, const LineSettings *settings, Error *error)
 {
-    if (settings->baud == serial->settings.baud && settings->parity == serial->settings.parity &&
-        settings->stop_bits == serial->settings.stop_bits)
+    if (line_settings_equal(settings, &serial->settings))
         return true;
     speed_t speed = speed_of(settings->baud);
     if (speed == B0)

@@ -1,0 +1,30 @@
+/* A line that keeps the standby times of every model, as a scan cannot know who is listening. */
+#pragma once
+
+#include "line/line.h"
+#include "profile/catalog.h"
+
+typedef enum {
+    HALT_NONE,
+    HALT_INTERRUPTED,
+    HALT_PORT_LOST,
+    HALT_NEVER_SILENT,
+} Halt;
+
+typedef struct {
+    Line *line;
+    int interrupt_fd;
+    int64_t standby_us;
+    int64_t heard_us;
+    size_t stray_bytes; /* all so far */
+    Halt halt;          /* once it is set, nothing more is sent */
+} Asker;
+
+/* Borrows the line, which is open. */
+Asker asker_make(Line *line, const Catalog *catalog, int interrupt_fd);
+void asker_listen(Asker *asker, int64_t until_us);
+/* Waits for silence first. False if the scan has halted. */
+bool asker_ask(Asker *asker, const Query *query, Reply *reply);
+
+/* The meter itself spoke, be it to refuse. */
+bool reply_is_from_meter(const Reply *reply);

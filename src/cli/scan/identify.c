@@ -1,0 +1,97 @@
+#include "cli/scan/identify.h"
+
+#include "cli/scan/sweep.h"
+#include "profile/clue.h"
+
+enum { TRIES_MAX = 4, KEPT_REPLIES_MAX = 16 };
+
+typedef struct {
+    Asker *asker;
+    Query query;
+    bool garbled;
+    size_t asked_count;
+    struct {
+        Request request;
+        Reply reply;
+    } asked[KEPT_REPLIES_MAX]; /* the latest, in a ring */
+} Interview;
+
+static const Reply *ask(Interview *interview, const Request *request)
+{
+    for (size_t i = 0; i < interview->asked_count && i < KEPT_REPLIES_MAX; i++)
+        if (reads_equal(&interview->asked[i].request, request))
+            return &interview->asked[i].reply;
+
+    size_t slot = interview->asked_count++ % KEPT_REPLIES_MAX;
+    Reply *reply = &interview->asked[slot].reply;
+    interview->query.request = interview->asked[slot].request = *request;
+    *reply = (Reply){.outcome = OUTCOME_TIMEOUT};
+    for (int tries = 0; tries < TRIES_MAX && !reply_is_from_meter(reply); tries++)
+        if (!asker_ask(interview->asker, &interview->query, reply))
+            break;
+    interview->garbled |= !reply_is_from_meter(reply) && reply->outcome != OUTCOME_TIMEOUT;
+    return reply;
+}
+
+static bool fits(Interview *interview, const Profile *profile, OptionValues *options)
+{
+    for (size_t i = 0; i < profile->clue_count; i++) {
+        const Reply *reply = ask(interview, &profile->clues[i].request);
+        const uint8_t *data = reply->outcome == OUTCOME_OK ? reply->data : NULL;
+        if (!reply_is_from_meter(reply) ||
+            !clue_fits(&profile->clues[i], interview->query.address, data, reply->size, options))
+            return false;
+    }
+    return true;
+}
+
+/* Of models that answer alike, one for gas is the likeliest, so it goes first. */
+static void add_model(Finding *finding, const Profile *profile, const OptionValues *options)
+{
+    if (finding->model_count == FINDING_MODELS_MAX)
+        return;
+    size_t place = finding->model_count++;
+    for (; place > 0 && profile->medium < finding->models[place - 1]->medium; place--)
+        finding->models[place] = finding->models[place - 1];
+    finding->models[place] = profile;
+    if (place == 0)
+        finding->options = *options;
+}
+
+static bool is_candidate(const Profile *profile, const Query *probe)
+{
+    return profile->protocol == probe->protocol && profile->clue_count > 0;
+}
+
+/* The models that begin with the probe, or else the others. */
+static void try_models(Interview *interview, const Catalog *catalog, const Query *probe,
+                       bool begin_with_probe, Finding *finding)
+{
+    for (size_t i = 0; i < catalog_count(catalog); i++) {
+        const Profile *profile = catalog_at(catalog, i);
+        OptionValues options = {0};
+        if (is_candidate(profile, probe) &&
+            reads_equal(&profile->clues[0].request, &probe->request) == begin_with_probe &&
+            fits(interview, profile, &options))
+            add_model(finding, profile, &options);
+    }
+}
+
+Finding identify_meter(Asker *asker, const Catalog *catalog, const Query *probe)
+{
+    Interview interview = {.asker = asker, .query = *probe};
+    for (size_t i = 0; i < catalog_count(catalog); i++) {
+        const Profile *profile = catalog_at(catalog, i);
+        if (is_candidate(profile, probe))
+            interview.query.response_us =
+                time_later(interview.query.response_us, profile->timing.read_us);
+    }
+
+    Finding finding = {.address = probe->address, .protocol = probe->protocol, .line = probe->line};
+    try_models(&interview, catalog, probe, true, &finding);
+    /* Another make's first read might touch a system address of a meter that is known by now. */
+    if (finding.model_count == 0)
+        try_models(&interview, catalog, probe, false, &finding);
+    finding.garbled = finding.model_count == 0 && interview.garbled;
+    return finding;
+}

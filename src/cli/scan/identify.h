@@ -1,0 +1,19 @@
+/* Tells which model answers at an address, by the clues in the profiles. */
+#pragma once
+
+#include "cli/scan/asker.h"
+
+enum { FINDING_MODELS_MAX = 8 };
+
+typedef struct {
+    uint8_t address;
+    Protocol protocol;
+    LineSettings line;
+    size_t model_count; /* 0: none fits; above 1: they answer alike */
+    const Profile *models[FINDING_MODELS_MAX];
+    OptionValues options; /* of the first model */
+    bool garbled;         /* a read that would have told more got only spoilt replies */
+} Finding;
+
+/* `probe` is the query that the meter answered. */
+Finding identify_meter(Asker *asker, const Catalog *catalog, const Query *probe);

@@ -1,0 +1,175 @@
+#include "cli/scan/report.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "base/text.h"
+#include "cli/scan/listing.h"
+#include "cli/terminal.h"
+
+Report *report_new(const Scope *scope, bool as_json)
+{
+    return memory_copy(&(Report){.scope = scope, .as_json = as_json}, sizeof(Report));
+}
+
+void report_free(Report *report)
+{
+    if (report)
+        free(report->findings);
+    free(report);
+}
+
+static bool is_serial(const Report *report)
+{
+    return report->scope->port.transport == TRANSPORT_SERIAL;
+}
+
+PlaceText report_place(const Report *report, uint8_t address, Protocol protocol,
+                       const LineSettings *line)
+{
+    PlaceText place;
+    text_format(place.text, sizeof place.text, "address %u", address);
+    if (is_serial(report))
+        text_append(place.text, sizeof place.text, ", %" PRIu32 " 8%c%u", line->baud,
+                    toupper(parity_name(line->parity)[0]), line->stop_bits);
+    if (protocol == PROTOCOL_ASCII)
+        text_append(place.text, sizeof place.text, ", ASCII");
+    return place;
+}
+
+static PlaceText place_of(const Report *report, const Finding *finding)
+{
+    return report_place(report, finding->address, finding->protocol, &finding->line);
+}
+
+/* A meter that does not check parity answers at more than one setting. */
+static bool is_known(const Report *report, const Finding *finding)
+{
+    for (size_t i = 0; i < report->count; i++) {
+        const Finding *old = &report->findings[i];
+        bool same_model = old->models[0] == finding->models[0] && old->garbled == finding->garbled;
+        if (old->address == finding->address && (same_model || finding->garbled))
+            return true;
+    }
+    return false;
+}
+
+static bool is_address_taken(const Report *report, const Finding *finding)
+{
+    for (const Finding *old = report->findings; old < finding; old++)
+        if (old->address == finding->address && old->model_count > 0)
+            return true;
+    return false;
+}
+
+static size_t known_model_count(const Report *report)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < report->count; i++)
+        count += report->findings[i].model_count > 0;
+    return count;
+}
+
+size_t report_meter_count(const Report *report)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < report->count; i++)
+        count += !report->findings[i].garbled;
+    return count;
+}
+
+static void announce(const Report *report, const Finding *finding)
+{
+    PlaceText place = place_of(report, finding);
+    if (finding->garbled) {
+        terminal_print(stderr, STYLE_WARNING, "%s: garbled replies\n", place.text);
+    } else if (finding->model_count == 0) {
+        terminal_print(stderr, STYLE_WARNING, "%s: a device that was not recognised\n", place.text);
+    } else if (report->as_json || !isatty(STDOUT_FILENO)) {
+        terminal_print(stderr, STYLE_GOOD, "%s: %s\n", place.text, finding->models[0]->model);
+    }
+}
+
+void report_add(Report *report, const Finding *finding)
+{
+    if (is_known(report, finding))
+        return;
+    report->findings = memory_resize(report->findings, report->count + 1, sizeof *finding);
+    Finding *added = &report->findings[report->count++];
+    *added = *finding;
+
+    progress_clear();
+    announce(report, added);
+    if (report->as_json || added->model_count == 0)
+        return;
+    if (known_model_count(report) == 1)
+        listing_print_bus(&report->scope->port);
+    listing_print_meter(report->scope, added, is_address_taken(report, added));
+    output_flush();
+}
+
+static void advise_on_silence(const Report *report)
+{
+    fputs(is_serial(report)
+              ? "Check that:\n"
+                "  - the meters have power, and this is the adapter that they are wired to\n"
+                "  - A and B are not swapped (makers disagree on the names), and ground is joined\n"
+              : "Check that:\n"
+                "  - the server's baud rate and parity are the meters', and its port is RS-485\n"
+                "  - it passes raw bytes for rtu+tcp://, or speaks Modbus TCP for tcp://\n"
+                "  - the meters have power, and A and B are not swapped\n",
+          stderr);
+    fputs("  - the address and line settings on a meter's display are among those scanned\n"
+          "  - nobody is in a meter's menu, which can silence it\n"
+          "If a meter may be slow to answer, try --slow with its --address.\n",
+          stderr);
+}
+
+static void advise_on_garbling(void)
+{
+    fputs("Some replies were garbled. The usual causes:\n"
+          "  - two meters have the same address: connect them one at a time\n"
+          "  - a meter has another baud rate or parity\n"
+          "  - wiring: A and B swapped, a loose wire, no ground, or no termination or bias\n",
+          stderr);
+}
+
+static void advise_on_findings(const Report *report, const Asker *asker)
+{
+    bool garbled = report_meter_count(report) == 0 && asker->stray_bytes > 0;
+    bool unfinished = false;
+    for (size_t i = 0; i < report->count; i++) {
+        const Finding *finding = &report->findings[i];
+        garbled |= finding->garbled;
+        unfinished |= listing_is_unfinished(finding);
+        if (finding->model_count > 0 && is_address_taken(report, finding))
+            report_note("address %u is doubled: give one of its meters another", finding->address);
+    }
+    if (unfinished && !report->as_json)
+        report_note("replace each %s in the configuration, then run 'flowgate check'", UNKNOWN_MARK);
+    if (asker->halt == HALT_NEVER_SILENT)
+        report_note("the line is never silent: look for another master on it, a faulty device, "
+                    "or wiring with A and B swapped or without bias");
+    else if (garbled)
+        advise_on_garbling();
+    else if (report->count == 0 && asker->halt != HALT_PORT_LOST)
+        advise_on_silence(report);
+}
+
+Status report_finish(const Report *report, const Asker *asker)
+{
+    if (report->as_json)
+        listing_print_json(report->scope, report->findings, report->count, !asker->halt);
+    if (asker->halt == HALT_PORT_LOST)
+        report_failure("%s", line_loss(asker->line));
+    size_t count = known_model_count(report);
+    const char *ending = asker->halt ? " before the scan was cut short" : "";
+    if (count == 0)
+        report_note("found no meter%s", ending);
+    else
+        report_note("found %zu meter%s%s", count, count == 1 ? "" : "s", ending);
+    advise_on_findings(report, asker);
+    bool broke_off = asker->halt == HALT_PORT_LOST || asker->halt == HALT_NEVER_SILENT;
+    return count > 0 && !broke_off ? STATUS_DONE : STATUS_FAILED;
+}

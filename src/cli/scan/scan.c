@@ -1,0 +1,71 @@
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cli/scan/search.h"
+#include "cli/terminal.h"
+
+static Status scan(const Scope *scope, const Catalog *catalog, const Route *route, bool as_json,
+                   int interrupt_fd)
+{
+    Error error;
+    AUTO(line_free) Line *line = line_new(&scope->port, (LogSubject){0}, interrupt_fd);
+    OpenStatus status = line_open(line, &route->sweeps[0].probe.line, &error);
+    if (status != OPEN_OK)
+        return report_failure("%s%s", error.text,
+                              status == OPEN_TAKEN ? "; stop it while you scan" : "");
+
+    Asker asker = asker_make(line, catalog, interrupt_fd);
+    AUTO(report_free) Report *report = report_new(scope, as_json);
+    search_run(&asker, catalog, route, report);
+    return report_finish(report, &asker);
+}
+
+static Status run(const Invocation *invocation)
+{
+    Error error;
+    AUTO(catalog_free) Catalog *catalog = catalog_load(invocation->config_path, &error);
+    if (!catalog) {
+        report_failure("%s", error.text);
+        return STATUS_CONFIG;
+    }
+    Scope scope;
+    if (!scope_parse(invocation, catalog, &scope, &error))
+        return report_usage(invocation->subcommand, "%s", error.text);
+    AUTO(route_free) Route *route = route_new(&scope, catalog);
+    if (route->count == 0)
+        return report_usage(invocation->subcommand,
+                            "no model works at these addresses and baud rates on this port");
+
+    if (invocation_flag(invocation, "trace"))
+        log_set_level(LEVEL_TRACE);
+    int interrupt_fd = interrupt_descriptor_open();
+    if (interrupt_fd < 0)
+        return report_failure("cannot watch for Ctrl-C: %s", strerror(errno));
+    Status status = scan(&scope, catalog, route, invocation->json, interrupt_fd);
+    close(interrupt_fd);
+    return status;
+}
+
+const Subcommand subcommand_scan = {
+    .name = "scan",
+    .operands = "PORT",
+    .operands_min = 1,
+    .operands_max = 1,
+    .summary = "Find the meters on a port and print a configuration for them",
+    .details = "PORT is a device, rtu+tcp://HOST:PORT or tcp://HOST:PORT. The scan only reads.\n"
+               "It tries addresses 0 to 31 at the factory settings first and the unlikely last,\n"
+               "so press Ctrl-C once all your meters are there: what it found is kept.",
+    .example = "flowgate scan /dev/ttyUSB0 > flowgate.yaml\n"
+               "flowgate scan /dev/ttyUSB0 --address 1-10,100 --baud 9600",
+    .prints_data = true,
+    .flags = {{"address", "LIST", "Only these addresses and ranges, such as 1-10,100"},
+              {"baud", "LIST", "Only these baud rates"},
+              {"parity", "LIST", "Only these of none, even and odd"},
+              {"stop-bits", "N", "1 or 2, in place of the models' own"},
+              {"model", "MODEL", "Only the addresses and settings that this model can have"},
+              {"slow", NULL, "Wait at every address as long as the slowest model may take"},
+              {"rs485", NULL, "Have the kernel switch an on-board UART's transceiver"},
+              {"trace", NULL, "Print every frame with its time"}},
+    .run = run,
+};

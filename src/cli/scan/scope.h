@@ -1,0 +1,24 @@
+/* What the user asks a scan to cover. */
+#pragma once
+
+#include "cli/subcommand.h"
+#include "line/port.h"
+#include "profile/catalog.h"
+
+enum { ADDRESS_COUNT = UINT8_MAX + 1, SCOPE_BAUDS_MAX = 16, PARITY_COUNT = PARITY_ODD + 1 };
+
+typedef struct {
+    Port port;
+    bool addresses[ADDRESS_COUNT];
+    bool addresses_given;
+    size_t baud_count; /* 0: all that the models offer */
+    uint32_t bauds[SCOPE_BAUDS_MAX];
+    bool parities[PARITY_COUNT];
+    bool parities_given;
+    uint8_t stop_bits;    /* 0: each model's own */
+    const Profile *model; /* NULL: any */
+    bool slow;
+} Scope;
+
+bool scope_parse(const Invocation *invocation, const Catalog *catalog, Scope *scope, Error *error);
+bool scope_has_baud(const Scope *scope, uint32_t baud);

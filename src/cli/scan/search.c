@@ -1,0 +1,122 @@
+#include "cli/scan/search.h"
+
+#include "cli/terminal.h"
+
+enum { PROBES_MAX = 3 };
+
+typedef struct {
+    Asker *asker;
+    const Catalog *catalog;
+    const Route *route;
+    Report *report;
+
+    size_t sweep_index;
+    const Sweep *sweep;
+    bool settled[ADDRESS_COUNT];      /* a meter, or garbling, has been reported there */
+    int64_t probed_us[ADDRESS_COUNT]; /* 0: not yet */
+    bool suspect[ADDRESS_COUNT];      /* noise came while its reply was due, and may have been it */
+} Search;
+
+static Query probe_for(const Search *search, size_t address)
+{
+    Query probe = search->sweep->probe;
+    probe.address = (uint8_t)address;
+    return probe;
+}
+
+static void show_progress(const Search *search, size_t address, const char *activity)
+{
+    const Report *report = search->report;
+    Transport transport = report->scope->port.transport;
+    int64_t left_us = route_time_left_us(search->route, transport, search->sweep_index, address);
+    int64_t whole_us = route_time_left_us(search->route, transport, 0, 0);
+    int left_s = (int)((left_us + US_PER_S - 1) / US_PER_S);
+    Query probe = probe_for(search, address);
+    progress_show("%3d%%  %d:%02d left  %zu found  %s %s", (int)(100 - 100 * left_us / whole_us),
+                  left_s / 60, left_s % 60, report_meter_count(report), activity,
+                  report_place(report, probe.address, probe.protocol, &probe.line).text);
+}
+
+static void identify(Search *search, size_t address)
+{
+    if (search->settled[address])
+        return;
+    search->settled[address] = true;
+    show_progress(search, address, "identifying");
+    Query probe = probe_for(search, address);
+    Finding finding = identify_meter(search->asker, search->catalog, &probe);
+    report_add(search->report, &finding);
+}
+
+static void identify_latecomers(Search *search)
+{
+    for (uint8_t address = 0; line_take_late_address(search->asker->line, &address);)
+        if (search->probed_us[address])
+            identify(search, address);
+}
+
+static void suspect_recent(Search *search)
+{
+    int64_t since_us = clock_monotonic_us() - search->sweep->patience_us - US_PER_S;
+    for (size_t address = 0; address < ADDRESS_COUNT; address++)
+        if (search->probed_us[address] && search->probed_us[address] > since_us)
+            search->suspect[address] = true;
+}
+
+/* It is repeated if anything else is heard, as that may have drowned the query or its reply. */
+static void probe_address(Search *search, size_t address)
+{
+    Query probe = probe_for(search, address);
+    show_progress(search, address, "trying");
+    int garbled_count = 0;
+    for (int tries = 0; tries < PROBES_MAX; tries++) {
+        Reply reply;
+        if (!asker_ask(search->asker, &probe, &reply))
+            return;
+        search->probed_us[address] = reply.started_us;
+        if (reply_is_from_meter(&reply) || reply.outcome == OUTCOME_LATE) {
+            identify(search, address);
+            return;
+        }
+        garbled_count += reply.outcome != OUTCOME_TIMEOUT;
+        if (reply.outcome == OUTCOME_TIMEOUT && reply.stray_bytes == 0)
+            break;
+    }
+    if (garbled_count == PROBES_MAX) {
+        search->settled[address] = true;
+        report_add(search->report, &(Finding){.address = probe.address,
+                                              .protocol = probe.protocol,
+                                              .line = probe.line,
+                                              .garbled = true});
+    } else if (garbled_count > 0) {
+        suspect_recent(search);
+    }
+}
+
+static void probe_all(Search *search, const bool addresses[ADDRESS_COUNT])
+{
+    Asker *asker = search->asker;
+    bool probed = false;
+    for (size_t address = 0; address < ADDRESS_COUNT && !asker->halt; address++) {
+        if (addresses[address] && !search->settled[address]) {
+            probe_address(search, address);
+            identify_latecomers(search);
+            probed = !search->settled[address] || probed;
+        }
+    }
+    /* Slow meters must be heard out before the line settings change. */
+    int64_t rest_us = search->sweep->patience_us - search->sweep->probe.response_us;
+    if (probed)
+        asker_listen(asker, clock_monotonic_us() + rest_us);
+    identify_latecomers(search);
+}
+
+void search_run(Asker *asker, const Catalog *catalog, const Route *route, Report *report)
+{
+    for (size_t i = 0; i < route->count && !asker->halt; i++) {
+        Search search = {asker, catalog, route, report, i, .sweep = &route->sweeps[i]};
+        probe_all(&search, search.sweep->addresses);
+        probe_all(&search, search.suspect);
+    }
+    progress_clear();
+}

@@ -1,0 +1,27 @@
+/* The order of a scan: runs of addresses at one line setting each, the likeliest first. */
+#pragma once
+
+#include "cli/scan/scope.h"
+#include "line/exchange.h"
+
+typedef struct {
+    Query probe;         /* all but its address; it waits only as long as the quick models need */
+    int64_t patience_us; /* the slowest model's response time */
+    bool addresses[ADDRESS_COUNT];
+} Sweep;
+
+typedef struct {
+    size_t count;
+    Sweep *sweeps;
+} Route;
+
+/* It is empty if no model fits the scope. */
+Route *route_new(const Scope *scope, const Catalog *catalog);
+void route_free(Route *route);
+DEFINE_AUTO(Route, route_free)
+
+/* How long it takes from that address of that sweep to the end, if nothing answers. */
+int64_t route_time_left_us(const Route *route, Transport transport, size_t sweep, size_t address);
+
+/* Whether both ask for the same words. */
+bool reads_equal(const Request *a, const Request *b);
