@@ -1,0 +1,156 @@
+"""watch and history, on the port and through the running service."""
+
+import csv
+import json
+import re
+import signal
+from datetime import datetime
+from decimal import Decimal
+
+from harness import SimMeter, bus_config, run_program
+from harness.shell import both_ways, rows, run_on_terminal
+
+BOILER = SimMeter("boiler", "aichi-ux-uz", 1, frozen=True)
+WATER = SimMeter("water", "dwyer-uxf3", 2, frozen=True)
+KILN = SimMeter("kiln", "aichi-as-we", 3, frozen=True)
+
+
+def read_csv(text):
+    assert text.startswith("\ufeff")
+    return list(csv.DictReader(text[1:].splitlines()))
+
+
+@both_ways
+def test_watch_prints_an_aligned_table(make_rig, service):
+    rig = make_rig([BOILER], start=service)
+    names, units, *lines = rig.gateway.run("watch", "boiler", "--count", "2").stdout.splitlines()
+    assert names.split() == "time flow pressure temperature total trip_total errors".split()
+    assert units.split() == ["m³/h", "kPa", "°C", "m³", "m³"]
+    assert len(lines) == 2
+    for line in lines:
+        assert line[:names.index(" total") + len(" total")].endswith(" 12345.60")
+
+
+@both_ways
+def test_csv_keeps_numbers_and_defuses_text(make_rig, service):
+    rig = make_rig([BOILER], start=False, label='=HYPERLINK("x",1)', timezone="Asia/Tokyo")
+    rig.sim.set("boiler", 0x0203, 0xFFA2)
+    if service:
+        rig.start()
+    [row] = read_csv(rig.gateway.run("watch", "boiler", "--csv", "--count", "1").stdout)
+    assert row["label"] == '\'=HYPERLINK("x",1)'
+    assert (row["temperature (°C)"], row["flow (m³/h)"], row["error_code"]) == ("-9.4", "12.50", "0")
+    utc, local = (datetime.fromisoformat(row[f"time ({zone})"]) for zone in ("UTC", "local"))
+    assert (local - utc).total_seconds() == 9 * 3600
+
+
+@both_ways
+def test_watch_spans_buses_and_leaves_other_meters_out(make_rig, make_simulator, service):
+    rig = make_rig([BOILER, KILN], start=False)
+    rig.gateway.config["buses"].append(bus_config(make_simulator([WATER]), "yard"))
+    if service:
+        rig.start()
+    tool = rig.gateway.spawn("watch", "boiler", "water", "--json")
+    tool.wait_for_line('"meter":"boiler"')
+    tool.wait_for_line('"meter":"water"')
+    assert tool.stop(signal.SIGINT) == 0
+    assert {json.loads(line)["meter"] for line in tool.lines} == {"boiler", "water"}
+    assert service or rig.sim.exchanges("kiln") == []
+
+
+def test_watch_gets_a_fresh_reading_and_never_the_retained_one(make_rig):
+    rig = make_rig([BOILER], interval="1h")
+    rig.sim.measure("boiler", flow=20)
+    done = rig.gateway.run("watch", "boiler", "--json", "--count", "1")
+    assert json.loads(done.stdout)["flow"] == 20
+
+
+def test_a_new_unit_gets_a_column_of_its_own(make_rig):
+    rig = make_rig([WATER])
+    tool = rig.gateway.spawn("watch", "water", "--csv")
+    tool.wait_for_line(",water,")
+    rig.client.command("water/flow_unit/set", "L/min")
+    heading = tool.wait_for_line(r"flow \(L/min\)")
+    line = tool.wait_for_line(",water,", since=tool.lines.index(heading))
+    [row] = csv.DictReader([heading, line])
+    assert row["flow (m³/h)"] == "" and round(float(row["flow (L/min)"])) == 208
+
+
+@both_ways
+def test_watch_tells_when_a_meter_goes_silent(make_rig, service):
+    rig = make_rig([WATER], start=service)
+    tool = rig.gateway.spawn("watch", "water")
+    tool.wait_for_line(r"12\.5")
+    rig.sim.power("water", False)
+    tool.wait_for_line("water is offline")
+
+
+def test_watch_outlasts_a_restart_of_the_service(make_rig):
+    rig = make_rig([BOILER])
+    tool = rig.gateway.spawn("watch", "boiler")
+    tool.wait_for_line(r"12\.50")
+    rig.gateway.stop()
+    tool.wait_for_line("the service is not running")
+    rig.sim.measure("boiler", flow=20)
+    rig.gateway.start()
+    tool.wait_for_line(r" 20\.00")
+
+
+def test_watch_ends_when_its_reader_has_had_enough(make_rig):
+    gateway = make_rig([BOILER], start=False).gateway
+    done = run_program("bash", "-o", "pipefail", "-c", '"$0" -c "$1" watch boiler --json | head -1',
+                       gateway.program, gateway.write())
+    assert json.loads(done.stdout)["flow"] == 12.5 and done.stderr == ""
+
+
+def make_logged_rig(make_rig, service, count):
+    rig = make_rig([KILN], start=service, sim={"paced": False}, timezone="Asia/Tokyo",
+                   history="off", interval="1min")
+    rig.sim.fill_history("kiln", count, newest=datetime(2026, 3, 2, 12, 0))
+    return rig
+
+
+@both_ways
+def test_history_prints_a_range_in_the_meters_zone(make_rig, service):
+    rig = make_logged_rig(make_rig, service, 60)
+    done = rig.gateway.run("history", "kiln", "--since", "2026-03-01", "--until",
+                           "2026-03-01 05:00", "--csv")
+    wanted = [record for record in rig.sim.history("kiln")
+              if datetime(2026, 3, 1) <= record.time <= datetime(2026, 3, 1, 5)]
+    table = read_csv(done.stdout)
+    assert [row["time (local)"] for row in table] == [str(record.time) for record in wanted]
+    assert [Decimal(row["total_actual (m³)"]) for row in table] == [
+        record.values["total_actual"] for record in wanted]
+    assert len(table) == 6 and table[0]["time (UTC)"] == "2026-02-28 15:00:00"
+    assert done.stderr == ""
+
+    empty = rig.gateway.run("history", "kiln", "--since", "2026-04-01")
+    assert empty.stdout == "" and "no records" in empty.stderr
+
+
+@both_ways
+def test_history_brings_every_record_once(make_rig, service):
+    rig = make_logged_rig(make_rig, service, 300)
+    lines = rig.gateway.run("history", "kiln", "--json").stdout.splitlines()
+    times = [json.loads(line)["time"] for line in lines]
+    assert len(times) == 300 and times == sorted(set(times))
+
+
+def test_history_shows_progress_on_a_terminal(make_rig):
+    rig = make_logged_rig(make_rig, False, 5)
+    assert re.search(r"Record 2 of about \d+", run_on_terminal(rig.gateway, "history", "kiln"))
+    assert len(rows(rig.gateway.run("history", "kiln").stdout)) == 2 + 5
+
+
+def test_an_interrupted_history_is_a_failure_that_keeps_its_rows(make_rig):
+    rig = make_rig([KILN], start=False)
+    rig.sim.fill_history("kiln", 2000)
+    tool = rig.gateway.spawn("history", "kiln", "--csv")
+    tool.wait_for_line(",kiln,")
+    assert tool.stop(signal.SIGINT) == 1
+    assert tool.lines[-1] == "flowgate: kiln: interrupted"
+
+
+def test_a_model_without_a_log_says_so(make_rig):
+    rig = make_rig([BOILER], start=False)
+    assert "keeps no history" in rig.gateway.run("history", "boiler", status=1).stderr
