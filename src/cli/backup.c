@@ -1,19 +1,19 @@
-#include "cli/session/session.h"
+#include "cli/dialogue/dialogue.h"
 #include "cli/settings/backup_file.h"
 
-static Status back_up(Session *session, const Invocation *invocation)
+static Status back_up(Dialogue *dialogue, const Invocation *invocation)
 {
     Error error;
-    AUTO(json_object_put) json_object *result = session_read_settings(session, &error);
+    AUTO(json_object_put) json_object *result = dialogue_read_settings(dialogue, &error);
     if (!result)
-        return session_fail(session, &error);
-    backup_print(session_meter(session, 0), result, invocation->json);
+        return dialogue_fail(dialogue, &error);
+    backup_print(dialogue_meter(dialogue, 0), result, invocation->json);
     return STATUS_DONE;
 }
 
 static Status run(const Invocation *invocation)
 {
-    return session_run(invocation, 1, back_up);
+    return dialogue_run(invocation, 1, back_up);
 }
 
 const Subcommand subcommand_backup = {

@@ -7,6 +7,12 @@ libflowgate_a_SOURCES += \
 	src/cli/backup.c \
 	src/cli/complete.c \
 	src/cli/configuration.h \
+	src/cli/dialogue/dialogue.c src/cli/dialogue/dialogue.h \
+	src/cli/dialogue/direct.c src/cli/dialogue/direct.h \
+	src/cli/dialogue/notice.c src/cli/dialogue/notice.h \
+	src/cli/dialogue/passage.c src/cli/dialogue/passage.h \
+	src/cli/dialogue/remote.c src/cli/dialogue/remote.h \
+	src/cli/dialogue/waiter.c src/cli/dialogue/waiter.h \
 	src/cli/get.c \
 	src/cli/help.c src/cli/help.h \
 	src/cli/history.c \
@@ -15,12 +21,6 @@ libflowgate_a_SOURCES += \
 	src/cli/output/sheet.c src/cli/output/sheet.h \
 	src/cli/restore.c \
 	src/cli/run.c \
-	src/cli/session/direct.c src/cli/session/direct.h \
-	src/cli/session/notice.c src/cli/session/notice.h \
-	src/cli/session/remote.c src/cli/session/remote.h \
-	src/cli/session/route.c src/cli/session/route.h \
-	src/cli/session/session.c src/cli/session/session.h \
-	src/cli/session/waiter.c src/cli/session/waiter.h \
 	src/cli/set.c \
 	src/cli/settings/backup_file.c src/cli/settings/backup_file.h \
 	src/cli/settings/difference.c src/cli/settings/difference.h \

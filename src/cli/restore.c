@@ -1,4 +1,4 @@
-#include "cli/session/session.h"
+#include "cli/dialogue/dialogue.h"
 #include "cli/settings/difference_print.h"
 
 /* Nothing is written unless all can be: half a set of settings may measure wrongly. */
@@ -27,29 +27,29 @@ static void assign(json_object *request, const Point *point, const char *text)
     json_set_text(request, point->name, text);
 }
 
-static bool send_set(Session *session, json_object *request, Error *error)
+static bool send_set(Dialogue *dialogue, json_object *request, Error *error)
 {
-    AUTO(json_object_put) json_object *result = session_ask(session, "set", request, NULL, error);
+    AUTO(json_object_put) json_object *result = dialogue_ask(dialogue, "set", request, NULL, error);
     return result && result_check(result, error);
 }
 
-static bool set_totaliser(Session *session, const Point *totaliser, const char *mode)
+static bool set_totaliser(Dialogue *dialogue, const Point *totaliser, const char *mode)
 {
     AUTO(json_object_put) json_object *request = json_object_new_object();
     assign(request, totaliser, mode);
     Error error;
-    if (send_set(session, request, &error))
+    if (send_set(dialogue, request, &error))
         return true;
-    session_fail(session, &error);
+    dialogue_fail(dialogue, &error);
     report_failure("the totaliser may still be stopped: run 'flowgate set %s %s=%s'",
-                   session_meter(session, 0)->name, totaliser->name, mode);
+                   dialogue_meter(dialogue, 0)->name, totaliser->name, mode);
     return false;
 }
 
 /* One command, so that the bus can order the writes and store them once. */
-static Status write_differences(Session *session, const Differences *differences)
+static Status write_differences(Dialogue *dialogue, const Differences *differences)
 {
-    const Profile *profile = session_meter(session, 0)->profile;
+    const Profile *profile = dialogue_meter(dialogue, 0)->profile;
     AUTO(json_object_put) json_object *request = json_object_new_object();
     FOR_EACH_POINT (index, differences->writes)
         assign(request, &profile->points[index], differences->of[index].wanted);
@@ -59,24 +59,24 @@ static Status write_differences(Session *session, const Differences *differences
 
     Error error;
     const Status status =
-        send_set(session, request, &error) ? STATUS_DONE : session_fail(session, &error);
+        send_set(dialogue, request, &error) ? STATUS_DONE : dialogue_fail(dialogue, &error);
     if (!totaliser)
         return status;
     /* Whatever became of the writes, the meter must count again. */
     const Difference *mode = &differences->of[totaliser->index];
     const bool takes_new_mode = status == STATUS_DONE && mode->step == STEP_WRITE;
-    return set_totaliser(session, totaliser,
+    return set_totaliser(dialogue, totaliser,
                          takes_new_mode ? mode->wanted : differences->former_value)
                ? status
                : STATUS_FAILED;
 }
 
 /* A write may have had an effect that the profile does not know of. */
-static Status verify(Session *session, const Backup *backup)
+static Status verify(Dialogue *dialogue, const Backup *backup)
 {
-    const MeterConfig *meter = session_meter(session, 0);
+    const MeterConfig *meter = dialogue_meter(dialogue, 0);
     Error error;
-    AUTO(json_object_put) json_object *result = session_read_settings(session, &error);
+    AUTO(json_object_put) json_object *result = dialogue_read_settings(dialogue, &error);
     AUTO(free) Differences *left = result ? differences_find(meter, backup, result, &error) : NULL;
     if (!left)
         return report_failure("%s: written, but not checked: %s", meter->name, error.text);
@@ -92,16 +92,16 @@ static Status verify(Session *session, const Backup *backup)
     return STATUS_DONE;
 }
 
-static Status restore(Session *session, const Invocation *invocation)
+static Status restore(Dialogue *dialogue, const Invocation *invocation)
 {
-    const MeterConfig *meter = session_meter(session, 0);
+    const MeterConfig *meter = dialogue_meter(dialogue, 0);
     Error error;
     AUTO(backup_free) Backup *backup = backup_load(invocation->operands[1], meter, &error);
     if (!backup)
         return report_failure("%s", error.text);
-    AUTO(json_object_put) json_object *result = session_read_settings(session, &error);
+    AUTO(json_object_put) json_object *result = dialogue_read_settings(dialogue, &error);
     if (!result)
-        return session_fail(session, &error);
+        return dialogue_fail(dialogue, &error);
     AUTO(free) Differences *differences = differences_find(meter, backup, result, &error);
     if (!differences)
         return report_failure("%s", error.text);
@@ -120,13 +120,13 @@ static Status restore(Session *session, const Invocation *invocation)
     }
     if (!is_allowed)
         return report_failure("%s: nothing was written: %s", meter->name, error.text);
-    const Status status = write_differences(session, differences);
-    return status == STATUS_DONE ? verify(session, backup) : status;
+    const Status status = write_differences(dialogue, differences);
+    return status == STATUS_DONE ? verify(dialogue, backup) : status;
 }
 
 static Status run(const Invocation *invocation)
 {
-    return session_run(invocation, 1, restore);
+    return dialogue_run(invocation, 1, restore);
 }
 
 const Subcommand subcommand_restore = {

@@ -30,9 +30,9 @@ static void remind_of_move(const MeterConfig *meter, json_object *result, PointR
                     json_object_get_string(value));
 }
 
-static Status set(Session *session, const Invocation *invocation)
+static Status set(Dialogue *dialogue, const Invocation *invocation)
 {
-    const MeterConfig *meter = session_meter(session, 0);
+    const MeterConfig *meter = dialogue_meter(dialogue, 0);
     AUTO(json_object_put) json_object *request = json_object_new_object();
     for (size_t i = 1; i < invocation->operand_count; i++) {
         const Status status = add_assignment(request, meter->profile, invocation->operands[i]);
@@ -40,8 +40,9 @@ static Status set(Session *session, const Invocation *invocation)
             return status;
     }
     Error error;
-    AUTO(json_object_put) json_object *result = session_ask(session, "set", request, NULL, &error);
-    const Status status = result_show(session, result, &error, invocation->json);
+    AUTO(json_object_put)
+    json_object *result = dialogue_ask(dialogue, "set", request, NULL, &error);
+    const Status status = result_show(dialogue, result, &error, invocation->json);
     remind_of_move(meter, result, ROLE_ADDRESS, "address", meter->address);
     remind_of_move(meter, result, ROLE_BAUD, "baud", meter->line.baud);
     return status;
@@ -49,7 +50,7 @@ static Status set(Session *session, const Invocation *invocation)
 
 static Status run(const Invocation *invocation)
 {
-    return session_run(invocation, 1, set);
+    return dialogue_run(invocation, 1, set);
 }
 
 const Subcommand subcommand_set = {

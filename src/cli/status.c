@@ -3,7 +3,7 @@
 
 #include "base/text.h"
 #include "cli/configuration.h"
-#include "cli/session/remote.h"
+#include "cli/dialogue/remote.h"
 #include "cli/table.h"
 
 static void keep_state(void *context, const Notice *notice)
@@ -26,8 +26,7 @@ static void complete_entry(json_object *entry, const MeterConfig *meter, json_ob
 static void complete_bus(json_object *bus, const Config *config, json_object *states)
 {
     json_object *meters = member_get(bus, "meters");
-    FOR_EACH_MEMBER(entry, meters)
-    {
+    FOR_EACH_MEMBER (entry, meters) {
         const MeterConfig *meter = config_find_meter(config, entry.key, &(Error){0});
         if (meter && json_object_is_type(entry.val, json_type_object))
             complete_entry(entry.val, meter, member_get(states, meter->name));
@@ -50,8 +49,7 @@ static void add_age(Table *table, json_object *age)
 /* One thing has one name in every model, so the first whose name starts so is the main one. */
 static void add_main_value(Table *table, json_object *state, const char *start)
 {
-    FOR_EACH_MEMBER(member, state)
-    {
+    FOR_EACH_MEMBER (member, state) {
         if (strncmp(member.key, start, strlen(start)) == 0 && member.val) {
             table_add(table, "%s", json_object_get_string(member.val));
             table_add(table, "%s", member_text(member_get(state, "units"), member.key));
@@ -97,11 +95,10 @@ static void print_meters(json_object *buses)
     AUTO(table_free) Table *table = table_new(0);
     for (size_t i = 0; i < ARRAY_LENGTH(columns); i++)
         table_add_column(table, columns[i].title, columns[i].align);
-    FOR_EACH_MEMBER(bus, buses)
-    {
+    FOR_EACH_MEMBER (bus, buses) {
         json_object *meters = member_get(bus.val, "meters");
-        FOR_EACH_MEMBER(meter, meters)
-        add_meter(table, meter.key, meter.val);
+        FOR_EACH_MEMBER (meter, meters)
+            add_meter(table, meter.key, meter.val);
     }
     table_print(table, stdout);
 }
@@ -113,8 +110,7 @@ static void print_buses(json_object *buses)
     table_add_column(table, "port", ALIGN_LEFT);
     table_add_column(table, "load", ALIGN_RIGHT);
     table_add_column(table, "failed", ALIGN_RIGHT);
-    FOR_EACH_MEMBER(bus, buses)
-    {
+    FOR_EACH_MEMBER (bus, buses) {
         const bool is_open = json_object_get_boolean(member_get(bus.val, "port_open"));
         table_add(table, "%s", bus.key);
         table_add_styled(table, is_open ? STYLE_GOOD : STYLE_BAD, is_open ? "open" : "closed");
@@ -161,8 +157,8 @@ static Status run(const Invocation *invocation)
         return report_failure("%s", error.text);
 
     json_object *buses = member_get(stats, "buses");
-    FOR_EACH_MEMBER(bus, buses)
-    complete_bus(bus.val, config, states);
+    FOR_EACH_MEMBER (bus, buses)
+        complete_bus(bus.val, config, states);
     if (invocation->json)
         puts(payload_text(stats));
     else

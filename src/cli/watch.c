@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "cli/dialogue/dialogue.h"
 #include "cli/output/sheet.h"
-#include "cli/session/session.h"
 #include "cli/terminal.h"
 
 /* The heading waits for every meter's units, but a meter that says nothing must not hold it up. */
@@ -16,7 +16,7 @@ typedef struct {
 } Watched;
 
 typedef struct {
-    Session *session;
+    Dialogue *dialogue;
     Sheet *sheet;
     size_t meter_count;
     Watched *meters;
@@ -50,7 +50,7 @@ static void add_reading(Watch *watch, Watched *watched, json_object *state)
     text_copy(watched->last_time.text, sizeof watched->last_time.text, time);
     sheet_add(watch->sheet, watched->meter, state);
     if (--watch->readings_left == 0)
-        session_stop(watch->session);
+        dialogue_stop(watch->dialogue);
 }
 
 static void hear(void *context, const Notice *notice)
@@ -67,7 +67,7 @@ static void hear(void *context, const Notice *notice)
     if (knows_all_meters(watch))
         watch->heading_due_us = 0;
     if (clock_monotonic_us() >= watch->heading_due_us && !sheet_print(watch->sheet))
-        session_stop(watch->session);
+        dialogue_stop(watch->dialogue);
 }
 
 static bool parse_count(const char *text, uint64_t *count)
@@ -77,11 +77,11 @@ static bool parse_count(const char *text, uint64_t *count)
     return !text || (text[strspn(text, "0123456789")] == '\0' && errno == 0 && *count > 0);
 }
 
-static Status watch_meters(Session *session, const Invocation *invocation)
+static Status watch_meters(Dialogue *dialogue, const Invocation *invocation)
 {
     const size_t count = invocation->operand_count;
     AUTO(free) Watched *meters = memory_new(count, sizeof *meters);
-    Watch watch = {.session = session, .meter_count = count, .meters = meters};
+    Watch watch = {.dialogue = dialogue, .meter_count = count, .meters = meters};
     SheetFormat format = SHEET_TABLE;
     if (!sheet_choose_format(invocation, &format))
         return STATUS_USAGE;
@@ -90,7 +90,7 @@ static Status watch_meters(Session *session, const Invocation *invocation)
                             invocation_flag(invocation, "count"));
     size_t name_width = 0;
     for (size_t i = 0; i < count; i++) {
-        meters[i].meter = session_meter(session, i);
+        meters[i].meter = dialogue_meter(dialogue, i);
         if (count > 1 && strlen(meters[i].meter->name) > name_width)
             name_width = strlen(meters[i].meter->name);
     }
@@ -98,7 +98,7 @@ static Status watch_meters(Session *session, const Invocation *invocation)
     watch.heading_due_us = format == SHEET_JSON ? 0 : clock_monotonic_us() + HEADING_WAIT_US;
 
     Error error;
-    if (!session_watch(session, (Listener){hear, &watch}, &error))
+    if (!dialogue_watch(dialogue, (Listener){hear, &watch}, &error))
         return report_failure("%s", error.text);
     sheet_print(sheet);
     return STATUS_DONE;
@@ -106,7 +106,7 @@ static Status watch_meters(Session *session, const Invocation *invocation)
 
 static Status run(const Invocation *invocation)
 {
-    return session_run(invocation, invocation->operand_count, watch_meters);
+    return dialogue_run(invocation, invocation->operand_count, watch_meters);
 }
 
 const Subcommand subcommand_watch = {

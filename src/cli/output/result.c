@@ -9,8 +9,7 @@ static void print_values(json_object *result)
     table_add_column(table, NULL, ALIGN_RIGHT);
     table_add_column(table, NULL, ALIGN_LEFT);
     json_object *values = member_get(result, "values");
-    FOR_EACH_MEMBER(member, values)
-    {
+    FOR_EACH_MEMBER (member, values) {
         table_add(table, "%s", member.key);
         table_add(table, "%s", member.val ? json_object_get_string(member.val) : "null");
         table_add(table, "%s", member_text(member_get(result, "units"), member.key));
@@ -18,15 +17,15 @@ static void print_values(json_object *result)
     table_print(table, stdout);
 }
 
-Status result_show(const Session *session, json_object *result, const Error *error, bool as_json)
+Status result_show(const Dialogue *dialogue, json_object *result, const Error *error, bool as_json)
 {
     if (!result)
-        return session_fail(session, error);
+        return dialogue_fail(dialogue, error);
     json_object_object_del(result, "id");
     if (as_json)
         puts(payload_text(result));
     else
         print_values(result);
     Error failure;
-    return result_check(result, &failure) ? STATUS_DONE : session_fail(session, &failure);
+    return result_check(result, &failure) ? STATUS_DONE : dialogue_fail(dialogue, &failure);
 }

@@ -1,7 +1,7 @@
 /* A command's result, as `get` and `set` show it. */
 #pragma once
 
-#include "cli/session/session.h"
+#include "cli/dialogue/dialogue.h"
 
 /* Prints the values, reports a failure, and gives the exit status. `error` is for a NULL result. */
-Status result_show(const Session *session, json_object *result, const Error *error, bool as_json);
+Status result_show(const Dialogue *dialogue, json_object *result, const Error *error, bool as_json);

@@ -190,8 +190,7 @@ static void print_json_row(const Row *row)
 {
     AUTO(json_object_put) json_object *line = json_object_new_object();
     json_set_text(line, "meter", row->meter->name);
-    FOR_EACH_MEMBER(member, row->payload)
-    {
+    FOR_EACH_MEMBER (member, row->payload) {
         if (!text_equal(member.key, "id") && !text_equal(member.key, "progress"))
             json_set(line, member.key, json_object_get(member.val));
     }

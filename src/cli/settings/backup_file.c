@@ -89,8 +89,8 @@ void backup_print(const MeterConfig *meter, json_object *result, bool as_json)
     }
     puts(
         "# A meter's settings, for 'flowgate restore'. Remove a line to leave that setting alone.");
-    FOR_EACH_MEMBER(member, file)
-    printf("%s: %s\n", member.key, yaml_text(member.val));
+    FOR_EACH_MEMBER (member, file)
+        printf("%s: %s\n", member.key, yaml_text(member.val));
     puts("settings:");
     FOR_EACH_POINT (index, profile->of_kind[POINT_SETTING])
         print_setting(profile, &profile->points[index], result);

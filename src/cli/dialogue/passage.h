@@ -2,9 +2,9 @@
 #pragma once
 
 #include "bus/bus.h"
-#include "cli/session/remote.h"
+#include "cli/dialogue/remote.h"
 
-typedef struct Route Route;
+typedef struct Passage Passage;
 
 typedef struct {
     const Config *config;
@@ -12,12 +12,13 @@ typedef struct {
     const MeterConfig *const *meters; /* borrowed */
     Duty duty;                        /* DUTY_POLL to hear their readings */
     Listener listener;                /* hears of these meters only */
-} RouteOptions;
+} PassageOptions;
 
-Route *route_open(Waiter *waiter, const RouteOptions *options, Error *error);
-void route_free(Route *route);
-DEFINE_AUTO(Route, route_free)
+Passage *passage_open(Waiter *waiter, const PassageOptions *options, Error *error);
+void passage_free(Passage *passage);
+DEFINE_AUTO(Passage, passage_free)
 
 /* The service, if that is the way to the meter; NULL if we hold its port. */
-Remote *route_remote(const Route *route, const MeterConfig *meter);
-void route_send(Route *route, const MeterConfig *meter, const char *suffix, const char *payload);
+Remote *passage_remote(const Passage *passage, const MeterConfig *meter);
+void passage_send(Passage *passage, const MeterConfig *meter, const char *suffix,
+                  const char *payload);

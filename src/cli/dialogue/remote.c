@@ -1,4 +1,4 @@
-#include "cli/session/remote.h"
+#include "cli/dialogue/remote.h"
 
 #include <string.h>
 
@@ -184,8 +184,7 @@ bool remote_check_meter(Remote *remote, const MeterConfig *meter, Error *error)
     if (!stats)
         return false;
     json_object *buses = member_get(stats, "buses");
-    FOR_EACH_MEMBER(bus, buses)
-    {
+    FOR_EACH_MEMBER (bus, buses) {
         if (member_get(member_get(bus.val, "meters"), meter->name))
             return true;
     }

@@ -1,4 +1,4 @@
-#include "cli/session/waiter.h"
+#include "cli/dialogue/waiter.h"
 
 #include <errno.h>
 #include <string.h>

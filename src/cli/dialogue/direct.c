@@ -1,4 +1,4 @@
-#include "cli/session/direct.h"
+#include "cli/dialogue/direct.h"
 
 #include <poll.h>
 #include <string.h>

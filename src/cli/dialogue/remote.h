@@ -1,8 +1,8 @@
 /* The running service, reached through the broker on a guest link that leaves its own alone. */
 #pragma once
 
-#include "cli/session/notice.h"
-#include "cli/session/waiter.h"
+#include "cli/dialogue/notice.h"
+#include "cli/dialogue/waiter.h"
 
 typedef struct Remote Remote;
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "bus/bus.h"
-#include "cli/session/notice.h"
-#include "cli/session/waiter.h"
+#include "cli/dialogue/notice.h"
+#include "cli/dialogue/waiter.h"
 
 typedef struct Direct Direct;
 

@@ -1,4 +1,4 @@
-#include "cli/session/notice.h"
+#include "cli/dialogue/notice.h"
 
 #include "base/text.h"
 

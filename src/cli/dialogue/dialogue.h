@@ -1,0 +1,40 @@
+/* A subcommand's conversation with its meters, the same on the port and through the service. */
+#pragma once
+
+#include "cli/dialogue/notice.h"
+#include "cli/subcommand.h"
+
+typedef struct Dialogue Dialogue;
+
+/* Every subcommand with a dialogue has the flag {"trace", NULL, TRACE_HELP}. */
+#define TRACE_HELP "Log every frame, if the port is used directly"
+
+/*
+ * Loads the configuration, finds the meters that the first `meter_count` operands name, and calls
+ * `work`. Ports and broker are left alone until they are needed.
+ */
+typedef Status DialogueWork(Dialogue *dialogue, const Invocation *invocation);
+Status dialogue_run(const Invocation *invocation, size_t meter_count, DialogueWork *work);
+
+const MeterConfig *dialogue_meter(const Dialogue *dialogue, size_t index);
+
+/*
+ * Sends a command to the first meter, once, and returns its result, be that a refusal; NULL if none
+ * came. `records`, unless NULL, hears the records that it brings. Ctrl-C ends the wait, but for a
+ * "set" only the second one does.
+ */
+json_object *dialogue_ask(Dialogue *dialogue, const char *suffix, json_object *request,
+                          const Listener *records, Error *error);
+/* The same for a "get" of these names or words. */
+json_object *dialogue_get(Dialogue *dialogue, const char *const names[], size_t count,
+                          Error *error);
+/* The result of a "get" of all settings; NULL unless it is "ok" and has any. */
+json_object *dialogue_read_settings(Dialogue *dialogue, Error *error);
+
+/* Passes on each meter's "status" and every new "state", until Ctrl-C or dialogue_stop. */
+bool dialogue_watch(Dialogue *dialogue, Listener listener, Error *error);
+
+/* For a listener that has heard enough. */
+void dialogue_stop(Dialogue *dialogue);
+/* Reports the error under the first meter's name, and gives STATUS_FAILED. */
+Status dialogue_fail(const Dialogue *dialogue, const Error *error);
