@@ -126,3 +126,13 @@ json_object *payload_result(const Event *result)
         json_set_count(payload, "count", result->record_count);
     return payload;
 }
+
+PointSet payload_readable_settings(const Profile *profile)
+{
+    PointSet readable = {0};
+    FOR_EACH_POINT (index, profile->of_kind[POINT_SETTING]) {
+        if (profile->points[index].read_with != FUNCTION_NONE)
+            points_add(&readable, index);
+    }
+    return readable;
+}

@@ -18,3 +18,5 @@ const char *payload_text(json_object *payload);
 bool payload_error_word(const Image *image, PointKind kind, uint32_t *word);
 /* An identity point such as "serial"; null if the meter has none. */
 Value payload_identity(const Image *image, const char *name);
+/* The settings that `settings` holds: a preset that cannot be read has no value to tell. */
+PointSet payload_readable_settings(const Profile *profile);

@@ -55,6 +55,7 @@ static void describe_point(json_object *entry, const Image *image, const Point *
     if (point->write_with != FUNCTION_NONE) {
         add_unless_null(entry, "min", &format.min);
         add_unless_null(entry, "max", &format.max);
+        add_unless_null(entry, "also", &format.also);
         add_unless_null(entry, "step", &format.step);
         json_set_text(entry, "access",
                       access_name(format.restricted ? ACCESS_ALL : ACCESS_SETTINGS));

@@ -1,0 +1,79 @@
+/* Settings and actions as numbers, selects, switches and buttons. None is optimistic. */
+#include <strings.h>
+
+#include "base/text.h"
+#include "mqtt/homeassistant/draft.h"
+
+static const Value smallest_step = {VALUE_NUMBER, "0.001"};
+
+/* Without bounds Home Assistant takes 0 to 100; where only the meter can judge, these let it. */
+static const Value open_min = {VALUE_NUMBER, "-1000000000000"};
+static const Value open_max = {VALUE_NUMBER, "1000000000000"};
+
+/* Home Assistant reads an option called "none" as unknown. */
+#define NONE_OPTION "(none)"
+
+static void add_number(const Draft *draft, const Format *format)
+{
+    const bool step_fits = value_to_double(&format->step) >= value_to_double(&smallest_step);
+    const Value *min = format->min.kind == VALUE_NULL ? &open_min : &format->min;
+    const Value *max = format->max.kind == VALUE_NULL ? &open_max : &format->max;
+    const double also = value_to_double(&format->also);
+    json_set(draft->payload, "min",
+             json_from_value(also < value_to_double(min) ? &format->also : min));
+    json_set(draft->payload, "max",
+             json_from_value(also > value_to_double(max) ? &format->also : max));
+    json_set(draft->payload, "step", json_from_value(step_fits ? &format->step : &smallest_step));
+    json_set_text(draft->payload, "mode", "box");
+    if (format->unit)
+        json_set_text(draft->payload, "unit_of_measurement", format->unit);
+}
+
+static void add_option(const Draft *draft, json_object *options, const char *text)
+{
+    if (strcasecmp(text, "none") != 0) {
+        json_append_text(options, text);
+        return;
+    }
+    json_append_text(options, NONE_OPTION);
+    json_set_text(draft->payload, "value_template",
+                  "{{ none if value == 'null' else '" NONE_OPTION
+                  "' if value | lower == 'none' else value }}");
+    json_set_text(draft->payload, "command_template",
+                  "{{ 'none' if value == '" NONE_OPTION "' else value }}");
+}
+
+/* A select can show only its options, so what the meter holds now is always one of them. */
+static void add_select(const Draft *draft, const Format *format)
+{
+    const Point *point = draft->entity->point;
+    const Value held = image_value(draft->image, point);
+    json_object *options = json_set_array(draft->payload, "options");
+    bool held_is_missing = held.kind != VALUE_NULL;
+    for (size_t i = 0; i < format->choice_count; i++) {
+        const Choice *choice = &format->choices[i];
+        if (choice_is_allowed(choice, draft->meter->access)) {
+            add_option(draft, options, choice->value.text);
+            held_is_missing &= !text_equal(choice->value.text, held.text);
+        }
+    }
+    if (held_is_missing)
+        add_option(draft, options, held.text);
+    if (format->unit)
+        draft_set_name(draft, "%s (%s)", point->title, format->unit);
+}
+
+void draft_control(const Draft *draft)
+{
+    const Entity *entity = draft->entity;
+    const Format format = image_format(draft->image, entity->point);
+    draft_set_name(draft, "%s", entity->point->title);
+    draft_set_category(draft, "config", entity->point->common && !format.restricted);
+    json_set_format(draft->payload, "command_topic", "%s/%s/set", draft->base, entity->name);
+    if (entity->kind != ENTITY_BUTTON)
+        draft_follow_value(draft);
+    if (entity->kind == ENTITY_NUMBER)
+        add_number(draft, &format);
+    if (entity->kind == ENTITY_SELECT)
+        add_select(draft, &format);
+}

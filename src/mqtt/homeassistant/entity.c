@@ -1,0 +1,123 @@
+#include "mqtt/homeassistant/entity.h"
+
+#include <assert.h>
+
+#include "base/text.h"
+
+/* A stem has a hyphen wherever it could otherwise be a point's name. */
+static const struct {
+    const char *component;
+    const char *stem;
+} kinds[] = {
+    [ENTITY_READING] = {"sensor", NULL},
+    [ENTITY_DIAGNOSTIC] = {"sensor", NULL},
+    [ENTITY_LOCKED_SETTING] = {"sensor", NULL},
+    [ENTITY_NUMBER] = {"number", NULL},
+    [ENTITY_SELECT] = {"select", NULL},
+    [ENTITY_SWITCH] = {"switch", NULL},
+    [ENTITY_TEXT] = {"text", NULL},
+    [ENTITY_BUTTON] = {"button", NULL},
+    [ENTITY_READ_DIAGNOSTICS] = {"button", "read-diagnostics"},
+    [ENTITY_PROBLEM] = {"binary_sensor", "problem"},
+    [ENTITY_ERRORS] = {"sensor", "errors"},
+    [ENTITY_ERROR_BIT] = {"binary_sensor", "error"},
+    [ENTITY_LOAD] = {"sensor", "bus-load"},
+    [ENTITY_FAILED] = {"sensor", "failed-requests"},
+    [ENTITY_RESPONSE_TIME] = {"sensor", "response-time"},
+    [ENTITY_SPOOL_DEPTH] = {"sensor", "spool-depth"},
+    [ENTITY_SPOOL_DROPPED] = {"sensor", "spool-dropped"},
+};
+
+const char *entity_component(const Entity *entity)
+{
+    return kinds[entity->kind].component;
+}
+
+EntityId entity_id(const Entity *entity)
+{
+    const char *stem = kinds[entity->kind].stem;
+    EntityId id;
+    if (stem && entity->name)
+        text_format(id.text, sizeof id.text, "%s-%s", stem, entity->name);
+    else
+        text_copy(id.text, sizeof id.text, stem ? stem : entity->name);
+    return id;
+}
+
+static void add(Entities *entities, EntityKind kind, const Point *point, const char *name)
+{
+    assert(entities->count < ENTITIES_MAX);
+    entities->items[entities->count++] = (Entity){kind, point, point ? point->name : name};
+}
+
+void entities_of_gateway(Entities *entities, const Config *config)
+{
+    entities->count = 0;
+    add(entities, ENTITY_SPOOL_DEPTH, NULL, NULL);
+    add(entities, ENTITY_SPOOL_DROPPED, NULL, NULL);
+    for (size_t i = 0; i < config->bus_count; i++) {
+        add(entities, ENTITY_LOAD, NULL, config->buses[i]->name);
+        add(entities, ENTITY_FAILED, NULL, config->buses[i]->name);
+        add(entities, ENTITY_RESPONSE_TIME, NULL, config->buses[i]->name);
+    }
+}
+
+bool choice_is_allowed(const Choice *choice, Access access)
+{
+    return access == ACCESS_ALL || !choice->restricted;
+}
+
+static void add_writable(Entities *entities, const Point *point, const Format *format,
+                         Access access)
+{
+    static const EntityKind controls[] = {
+        [SHAPE_NUMBER] = ENTITY_NUMBER, [SHAPE_BOOLEAN] = ENTITY_SWITCH,
+        [SHAPE_CHOICE] = ENTITY_SELECT, [SHAPE_TEXT] = ENTITY_TEXT,
+        [SHAPE_ACTION] = ENTITY_BUTTON,
+    };
+    if (access >= (format->restricted ? ACCESS_ALL : ACCESS_SETTINGS))
+        add(entities, controls[format->shape], point, NULL);
+    else if (point->kind == POINT_SETTING && point->read_with != FUNCTION_NONE)
+        add(entities, ENTITY_LOCKED_SETTING, point, NULL);
+}
+
+static void add_points(Entities *entities, const MeterConfig *meter)
+{
+    AUTO(image_free) Image *blank = image_new(meter->profile, &meter->options);
+    const PointSet present = image_present(blank);
+    FOR_EACH_POINT (index, present) {
+        const Point *point = &meter->profile->points[index];
+        if (point->kind == POINT_READING && point->role != ROLE_ERRORS) {
+            add(entities, ENTITY_READING, point, NULL);
+        } else if (point->kind == POINT_DIAGNOSTIC) {
+            add(entities, ENTITY_DIAGNOSTIC, point, NULL);
+        } else if (point->kind == POINT_SETTING || point->kind == POINT_ACTION) {
+            const Format format = image_format(blank, point);
+            add_writable(entities, point, &format, meter->access);
+        }
+    }
+    if (!points_empty(points_common(present, meter->profile->of_kind[POINT_DIAGNOSTIC])))
+        add(entities, ENTITY_READ_DIAGNOSTICS, NULL, NULL);
+}
+
+static void add_errors(Entities *entities, const MeterConfig *meter)
+{
+    add(entities, ENTITY_PROBLEM, NULL, NULL);
+    add(entities, ENTITY_ERRORS, NULL, NULL);
+    for (size_t bit = 0; bit < ERROR_BITS_MAX; bit++) {
+        char unnamed[sizeof "bit_31"];
+        text_format(unnamed, sizeof unnamed, "bit_%zu", bit);
+        if (meter->profile->error_mask >> bit & 1 && !text_equal(meter->error_names[bit], unnamed))
+            add(entities, ENTITY_ERROR_BIT, NULL, meter->error_names[bit]);
+    }
+}
+
+void entities_of_meter(Entities *entities, const MeterConfig *meter)
+{
+    entities->count = 0;
+    add_points(entities, meter);
+    if (meter->profile->error_mask)
+        add_errors(entities, meter);
+    add(entities, ENTITY_FAILED, NULL, NULL);
+    add(entities, ENTITY_RESPONSE_TIME, NULL, NULL);
+}

@@ -1,0 +1,54 @@
+/* Which entities a device has. That follows from the configuration alone. */
+#pragma once
+
+#include "config/config.h"
+#include "profile/format.h"
+
+typedef enum {
+    ENTITY_READING,
+    ENTITY_DIAGNOSTIC,
+    ENTITY_LOCKED_SETTING, /* shown, but `access` forbids a change */
+    ENTITY_NUMBER,
+    ENTITY_SELECT,
+    ENTITY_SWITCH,
+    ENTITY_TEXT,
+    ENTITY_BUTTON,
+
+    ENTITY_READ_DIAGNOSTICS,
+    ENTITY_PROBLEM,
+    ENTITY_ERRORS,
+    ENTITY_ERROR_BIT,
+
+    ENTITY_LOAD, /* these three are of a bus, or of a meter */
+    ENTITY_FAILED,
+    ENTITY_RESPONSE_TIME,
+    ENTITY_SPOOL_DEPTH,
+    ENTITY_SPOOL_DROPPED,
+} EntityKind;
+
+typedef struct {
+    EntityKind kind;
+    const Point *point; /* up to ENTITY_BUTTON */
+    const char *name;   /* of the point, the error bit or the gateway's bus; else NULL */
+} Entity;
+
+enum { ENTITIES_MAX = POINTS_MAX + ERROR_BITS_MAX + 8 };
+
+typedef struct {
+    size_t count;
+    Entity items[ENTITIES_MAX];
+} Entities;
+
+typedef struct {
+    char text[2 * NAME_LENGTH_MAX];
+} EntityId;
+
+void entities_of_gateway(Entities *entities, const Config *config);
+void entities_of_meter(Entities *entities, const MeterConfig *meter);
+
+/* "sensor", "number", ... */
+const char *entity_component(const Entity *entity);
+/* Unique within its device. Users' dashboards and statistics hang on it: it must not change. */
+EntityId entity_id(const Entity *entity);
+
+bool choice_is_allowed(const Choice *choice, Access access);

@@ -1,0 +1,29 @@
+/*
+ * Remembers, across restarts, which retained topics may be at the broker, and clears those that the
+ * configuration no longer has. The lists follow from the configuration alone, so the disk is
+ * written only when that changes, and before any of their topics is published.
+ */
+#pragma once
+
+#include "mqtt/link/link.h"
+#include "store/store.h"
+
+typedef struct Inventory Inventory;
+
+/* What an earlier configuration has left under an owner's name. */
+typedef enum { HERITAGE_NONE, HERITAGE_SAME, HERITAGE_OTHER } Heritage;
+
+/* An inventory serves one configuration: give it every list, then commit. */
+Inventory *inventory_new(sd_event *loop, Store *store, Link *link);
+void inventory_free(Inventory *inventory);
+
+/* Lists of one owner count as the same only if `flavour`, such as a model, is the same too. */
+void inventory_begin_list(Inventory *inventory, const char *flavour);
+void inventory_add(Inventory *inventory, const char *format, ...) PRINTF_LIKE(2);
+Heritage inventory_end_list(Inventory *inventory, const char *owner);
+void inventory_commit(Inventory *inventory);
+
+/* Clears stale topics while the link has room, and forgets them once the broker has answered. */
+void inventory_sweep(Inventory *inventory);
+/* After a lost connection. */
+void inventory_restart_sweep(Inventory *inventory);

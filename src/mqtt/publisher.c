@@ -1,0 +1,263 @@
+#include "mqtt/publisher.h"
+
+#include "base/text.h"
+#include "mqtt/intake.h"
+#include "mqtt/payload.h"
+#include "mqtt/retained.h"
+#include "mqtt/roster.h"
+#include "mqtt/tally.h"
+
+#define STATS_EVERY_US US_PER_MIN
+/* Long enough for the first polls to count. */
+#define STATS_FIRST_US (2 * US_PER_S)
+#define RELINK_LIMIT_US US_PER_S
+
+struct Publisher {
+    sd_event *loop;
+    Store *store;
+    PublisherHost host;
+    const Config *config;
+    int64_t started_us;
+
+    Link *link;
+    Courier *courier;
+    Roster *roster;
+    Tally *tallies[BUSES_MAX];
+    sd_event_source *stats_timer;
+};
+
+/* Returns text, because the tree for all the meters of a large gateway would take megabytes. */
+static json_object *report_bus(Publisher *publisher, size_t index, bool mark)
+{
+    const BusConfig *bus = publisher->config->buses[index];
+    AUTO(free) MeterStats *meters = memory_new(bus->meter_count, sizeof *meters);
+    bool online[BUS_METERS_MAX];
+    for (size_t i = 0; i < bus->meter_count; i++)
+        online[i] = view_is_online(roster_view(publisher->roster, &bus->meters[i]));
+
+    Sample sample = {.meters = meters, .online = online};
+    publisher->host.read_stats(publisher->host.context, bus, &sample.bus, meters);
+    sample.now_us = clock_monotonic_us();
+    if (mark)
+        tally_mark(publisher->tallies[index], &sample);
+    AUTO(json_object_put) json_object *report = tally_report(publisher->tallies[index], &sample);
+    return json_from_source(payload_text(report));
+}
+
+static void publish_stats(Publisher *publisher, bool mark)
+{
+    const Config *config = publisher->config;
+    const int64_t uptime_us = clock_monotonic_us() - publisher->started_us;
+    AUTO(json_object_put) json_object *stats = json_object_new_object();
+    json_set_text(stats, "time", time_to_text(clock_utc_us()).text);
+    json_set_text(stats, "version", PACKAGE_VERSION);
+    json_set_count(stats, "uptime_s", (uint64_t)(uptime_us / US_PER_S));
+
+    const SpoolStats counts = courier_stats(publisher->courier);
+    json_object *spool = json_set_object(stats, "spool");
+    json_set_count(spool, "depth", counts.depth);
+    json_set_count(spool, "dropped", counts.dropped);
+
+    json_object *buses = json_set_object(stats, "buses");
+    for (size_t i = 0; i < config->bus_count; i++)
+        json_set(buses, config->buses[i]->name, report_bus(publisher, i, mark));
+
+    AUTO(free) char *topic = memory_format("%s/stats", config->topic_root);
+    retained_publish(publisher->link, topic, payload_text(stats));
+}
+
+static void schedule_stats(Publisher *publisher, int64_t delay_us)
+{
+    sd_event_source_set_time_relative(publisher->stats_timer, (uint64_t)delay_us);
+    sd_event_source_set_enabled(publisher->stats_timer, SD_EVENT_ONESHOT);
+}
+
+static int on_stats_timer(sd_event_source *timer, uint64_t now_us, void *context)
+{
+    (void)timer;
+    (void)now_us;
+    publish_stats(context, true);
+    schedule_stats(context, STATS_EVERY_US);
+    return 0;
+}
+
+static void on_connected(void *context)
+{
+    Publisher *publisher = context;
+    roster_start_over(publisher->roster);
+    roster_catch_up(publisher->roster);
+    schedule_stats(publisher, STATS_FIRST_US);
+    publisher->host.link_changed(publisher->host.context);
+}
+
+static void on_disconnected(void *context, const char *reason)
+{
+    Publisher *publisher = context;
+    (void)reason;
+    publisher->host.link_changed(publisher->host.context);
+}
+
+static void on_drained(void *context)
+{
+    Publisher *publisher = context;
+    roster_catch_up(publisher->roster);
+}
+
+static void take_command(Publisher *publisher, const Message *message)
+{
+    Verdict verdict;
+    Command *command = intake_command(publisher->config, message,
+                                      link_sees_retain_flag(publisher->link), &verdict);
+    if (!command)
+        return;
+    if (verdict.code == RESULT_OK &&
+        publisher->host.submit(publisher->host.context, command, &verdict))
+        return;
+
+    AUTO(event_free) Event *refusal = event_new(EVENT_RESULT, command->meter, NULL);
+    refusal->command = command;
+    refusal->verdict = verdict;
+    publisher_handle(publisher, refusal);
+}
+
+static void on_received(void *context, const Message *message)
+{
+    Publisher *publisher = context;
+    if (intake_is_stats_request(publisher->config, message)) {
+        publish_stats(publisher, false);
+    } else if (intake_is_birth(publisher->config, message)) {
+        roster_announce_again(publisher->roster);
+        roster_catch_up(publisher->roster);
+    } else {
+        take_command(publisher, message);
+    }
+}
+
+static void open_link(Publisher *publisher, const Config *config)
+{
+    AUTO(free) char *status_topic = memory_format("%s/status", config->topic_root);
+    const LinkOptions options = {&config->mqtt, status_topic};
+    const LinkHandlers handlers = {.connected = on_connected,
+                                   .disconnected = on_disconnected,
+                                   .received = on_received,
+                                   .drained = on_drained,
+                                   .context = publisher};
+    publisher->link = link_new(publisher->loop, &options, &handlers);
+    publisher->courier =
+        courier_new(publisher->loop, publisher->link, publisher->store, config->spool_max_bytes);
+}
+
+void publisher_close(Publisher *publisher, int64_t limit_us)
+{
+    if (!publisher->link)
+        return;
+    roster_sign_off(publisher->roster);
+    link_close(publisher->link, limit_us);
+    sd_event_source_set_enabled(publisher->stats_timer, SD_EVENT_OFF);
+    courier_free(TAKE(publisher->courier));
+    roster_detach(publisher->roster);
+    link_free(TAKE(publisher->link));
+}
+
+/* An unchanged bus keeps its tally. With no configuration, none does. */
+static void renew_tallies(Publisher *publisher, const Config *config)
+{
+    Tally *fresh[BUSES_MAX] = {0};
+    const Config *old = publisher->config;
+    for (size_t i = 0; config && i < config->bus_count; i++) {
+        for (size_t j = 0; old && j < old->bus_count; j++) {
+            if (old->buses[j] == config->buses[i])
+                fresh[i] = TAKE(publisher->tallies[j]);
+        }
+        if (!fresh[i])
+            fresh[i] = tally_new(config->buses[i]);
+    }
+    for (size_t i = 0; i < BUSES_MAX; i++) {
+        tally_free(publisher->tallies[i]);
+        publisher->tallies[i] = fresh[i];
+    }
+}
+
+void publisher_configure(Publisher *publisher, const Config *config)
+{
+    if (publisher->link && !config_same_link(publisher->config, config))
+        publisher_close(publisher, RELINK_LIMIT_US);
+
+    Roster *roster = roster_new(config);
+    if (publisher->roster)
+        roster_succeed(roster, publisher->roster, publisher->courier);
+    roster_free(publisher->roster);
+    renew_tallies(publisher, config);
+    publisher->roster = roster;
+    publisher->config = config;
+
+    if (publisher->link) {
+        courier_set_limit(publisher->courier, config->spool_max_bytes);
+        courier_flush(publisher->courier);
+        schedule_stats(publisher, STATS_FIRST_US);
+    } else {
+        open_link(publisher, config);
+    }
+    roster_attach(roster, publisher->loop, publisher->store, publisher->link);
+    intake_subscribe(publisher->link, config);
+    roster_catch_up(roster);
+}
+
+Publisher *publisher_new(sd_event *loop, const Config *config, Store *store,
+                         const PublisherHost *host)
+{
+    Publisher *publisher = memory_new(1, sizeof *publisher);
+    *publisher = (Publisher){
+        .loop = loop, .store = store, .host = *host, .started_us = clock_monotonic_us()};
+    if (sd_event_add_time(loop, &publisher->stats_timer, CLOCK_MONOTONIC, UINT64_MAX, 0,
+                          on_stats_timer, publisher) < 0)
+        abort();
+    publisher_configure(publisher, config);
+    return publisher;
+}
+
+void publisher_free(Publisher *publisher)
+{
+    if (!publisher)
+        return;
+    publisher_close(publisher, 0);
+    sd_event_source_disable_unref(publisher->stats_timer);
+    renew_tallies(publisher, NULL);
+    roster_free(publisher->roster);
+    free(publisher);
+}
+
+static void send_reading(Publisher *publisher, const View *view, const Event *event)
+{
+    AUTO(json_object_put) json_object *state = payload_state(event);
+    courier_send_reading(publisher->courier, view_topic(view), payload_text(state));
+}
+
+static void send_record(Publisher *publisher, const View *view, const Event *event)
+{
+    AUTO(json_object_put)
+    json_object *record = event->kind == EVENT_RECORD ? payload_record(event) : NULL;
+    courier_send_record(publisher->courier, view_topic(view), record ? payload_text(record) : NULL,
+                        event->meter->name, event->requested ? NULL : event->cursor);
+}
+
+void publisher_handle(Publisher *publisher, const Event *event)
+{
+    View *view = roster_view(publisher->roster, event->meter);
+    /* `state` goes out before anything else is even worked out. */
+    if (event->kind == EVENT_READING)
+        send_reading(publisher, view, event);
+    if (event->kind == EVENT_RECORD || event->kind == EVENT_CURSOR)
+        send_record(publisher, view, event);
+
+    view_handle(view, event);
+    if (link_has_room(publisher->link))
+        view_catch_up(view);
+    if (event->kind == EVENT_RESULT)
+        intake_answer(publisher->link, view_topic(view), event);
+}
+
+bool publisher_is_connected(const Publisher *publisher)
+{
+    return publisher->link && link_is_connected(publisher->link);
+}
