@@ -8,11 +8,6 @@ dist-hook:
 	find $(distdir) \( -name __pycache__ -o -name .pytest_cache -o -name node_modules \
 		-o -name .deps -o -name .dirstamp \) -prune -exec rm -rf {} +
 
-# Lets the program find its profiles before it is installed.
-all-local:
-	@test -e profiles || ln -sfn $(srcdir)/conf/profiles profiles
-CLEANFILES += profiles
-
 unitdir = $(prefix)/lib/systemd/system
 sysusersdir = $(prefix)/lib/sysusers.d
 completiondir = $(datadir)/bash-completion/completions
