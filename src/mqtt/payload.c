@@ -1,7 +1,6 @@
 #include "mqtt/payload.h"
 
 #include "base/clock.h"
-#include "profile/format.h"
 
 const char *payload_text(json_object *payload)
 {

@@ -3,6 +3,7 @@
 
 #include "meter/event.h"
 #include "mqtt/builder.h"
+#include "profile/format.h"
 
 json_object *payload_state(const Event *reading);
 json_object *payload_record(const Event *record);
@@ -10,6 +11,8 @@ json_object *payload_result(const Event *result);
 /* Name to value, for those of `points` that the meter has. */
 json_object *payload_values(const Image *image, PointSet points);
 json_object *payload_info(const MeterConfig *meter, const Image *image, Endpoint endpoint);
+/* The part of a point's entry in `info` that tells its type, unit, range or choices, and access. */
+void payload_add_format(json_object *entry, const Point *point, const Format *format);
 
 /* One line, valid while `payload` lives and is unchanged. */
 const char *payload_text(json_object *payload);

@@ -3,7 +3,6 @@
 
 #include "base/clock.h"
 #include "base/text.h"
-#include "profile/format.h"
 
 static const char *const shape_names[] = {
     [SHAPE_NUMBER] = "number", [SHAPE_BOOLEAN] = "boolean", [SHAPE_CHOICE] = "choice",
@@ -40,28 +39,33 @@ static void add_choices(json_object *entry, const Format *format)
         json_set(entry, "restricted_choices", TAKE(restricted));
 }
 
+void payload_add_format(json_object *entry, const Point *point, const Format *format)
+{
+    json_set_text(entry, "type", shape_names[format->shape]);
+    if (format->unit)
+        json_set_text(entry, "unit", format->unit);
+    if (format->shape == SHAPE_NUMBER && format->decimals >= 0)
+        json_set_count(entry, "decimals", (uint64_t)format->decimals);
+    if (format->shape == SHAPE_CHOICE)
+        add_choices(entry, format);
+    if (point->write_with != FUNCTION_NONE) {
+        add_unless_null(entry, "min", &format->min);
+        add_unless_null(entry, "max", &format->max);
+        add_unless_null(entry, "also", &format->also);
+        add_unless_null(entry, "step", &format->step);
+        json_set_text(entry, "access",
+                      access_name(format->restricted ? ACCESS_ALL : ACCESS_SETTINGS));
+    }
+    if (point->kind == POINT_SETTING && point->read_with == FUNCTION_NONE)
+        json_set_flag(entry, "write_only", true);
+}
+
 static void describe_point(json_object *entry, const Image *image, const Point *point)
 {
     const Format format = image_format(image, point);
     json_set_text(entry, "title", point->title);
     json_set_text(entry, "kind", point_kind_name(point->kind));
-    json_set_text(entry, "type", shape_names[format.shape]);
-    if (format.unit)
-        json_set_text(entry, "unit", format.unit);
-    if (format.shape == SHAPE_NUMBER && format.decimals >= 0)
-        json_set_count(entry, "decimals", (uint64_t)format.decimals);
-    if (format.shape == SHAPE_CHOICE)
-        add_choices(entry, &format);
-    if (point->write_with != FUNCTION_NONE) {
-        add_unless_null(entry, "min", &format.min);
-        add_unless_null(entry, "max", &format.max);
-        add_unless_null(entry, "also", &format.also);
-        add_unless_null(entry, "step", &format.step);
-        json_set_text(entry, "access",
-                      access_name(format.restricted ? ACCESS_ALL : ACCESS_SETTINGS));
-    }
-    if (point->kind == POINT_SETTING && point->read_with == FUNCTION_NONE)
-        json_set_flag(entry, "write_only", true);
+    payload_add_format(entry, point, &format);
     if (point->kind == POINT_IDENTITY) {
         const Value value = image_value(image, point);
         json_set(entry, "value", json_from_value(&value));
