@@ -185,8 +185,11 @@ static int prepare_for_writing(Database *database, int64_t version)
 {
     const DatabaseFormat *format = database->format;
     sqlite3_db_config(database->handle, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
-    const int code = database_run(database, format->journal);
-    if (code != SQLITE_OK || version == format->version)
+    const bool is_new = version != format->version;
+    int code = is_new && format->layout ? database_run(database, format->layout) : SQLITE_OK;
+    if (code == SQLITE_OK)
+        code = database_run(database, format->journal);
+    if (code != SQLITE_OK || !is_new)
         return code;
     AUTO(free)
     char *sql = memory_format("BEGIN; %s; PRAGMA user_version = %d; COMMIT", format->schema,

@@ -9,6 +9,7 @@
 typedef struct {
     const char *name; /* the file is <name>.db */
     int version;
+    const char *layout; /* SQL to run on an empty file, ahead of all else; may be NULL */
     const char *schema;
     const char *locking;     /* SQL to run before the file is first read */
     const char *journal;     /* SQL to run once the file is known to be of this version */

@@ -5,18 +5,18 @@
 
 #include "base/text.h"
 
-enum { PAGE_BYTES = 4096, LOG_PAGES_MAX = 256, SQL_SIZE = 160 };
+enum { PAGE_BYTES = 4096, FILE_PAGES_MIN = 8, LOG_PAGES_MAX = 256, SQL_SIZE = 160 };
 
 static const DatabaseFormat spool_format = {
     .name = "spool",
     .version = 1,
+    .layout = "PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL",
     .schema = "CREATE TABLE spool (id INTEGER PRIMARY KEY, topic TEXT NOT NULL,"
               " payload TEXT NOT NULL)",
     /* Keeps a second gateway out, and needs no shared memory. */
     .locking = "PRAGMA locking_mode = EXCLUSIVE",
     /* Debian's SQLite would overwrite every deleted row with zeros, which wears flash. */
-    .journal = "PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL;"
-               " PRAGMA journal_mode = WAL; PRAGMA cache_size = 32; PRAGMA secure_delete = OFF",
+    .journal = "PRAGMA journal_mode = WAL; PRAGMA cache_size = 32; PRAGMA secure_delete = OFF",
     .consequence = "undelivered readings are kept in memory only",
 };
 
@@ -38,7 +38,7 @@ static int64_t log_pages(const SpoolFile *file)
 
 static int64_t file_pages(const SpoolFile *file)
 {
-    return file->max_bytes / PAGE_BYTES - 2 * log_pages(file);
+    return larger(file->max_bytes / PAGE_BYTES - 2 * log_pages(file), FILE_PAGES_MIN);
 }
 
 uint64_t spool_file_depth(const SpoolFile *file)
@@ -154,7 +154,7 @@ static int evict_oldest(SpoolFile *file, int64_t *first_id, int64_t end_id)
         const int64_t used = pages - spare;
         if (used <= file_pages(file) || *first_id == end_id)
             return database_run(&file->database, "PRAGMA incremental_vacuum");
-        *first_id += larger(1, (end_id - *first_id) / used * (used - larger(file_pages(file), 0)));
+        *first_id += larger(1, (end_id - *first_id) / used * (used - file_pages(file)));
     }
 }
 

@@ -24,7 +24,7 @@ typedef struct {
 } Chore;
 
 struct Channel {
-    Session *session;
+    Client *client;
     const Login *login;
     Outbox *outbox;
     int bell;
@@ -38,10 +38,10 @@ struct Channel {
     int64_t refused_us; /* the last refusal of a message; 0 if that is over */
 };
 
-Channel *channel_new(Session *session, const Login *login, Outbox *outbox, int bell)
+Channel *channel_new(Client *client, const Login *login, Outbox *outbox, int bell)
 {
     Channel *channel = memory_new(1, sizeof *channel);
-    *channel = (Channel){.session = session, .login = login, .outbox = outbox, .bell = bell};
+    *channel = (Channel){.client = client, .login = login, .outbox = outbox, .bell = bell};
     screen_init(&channel->screen);
     return channel;
 }
@@ -59,10 +59,10 @@ void channel_free(Channel *channel, bool say_goodbye)
     if (!channel)
         return;
     if (!say_goodbye || channel->errand)
-        session_cut(channel->session);
+        client_cut(channel->client);
     if (channel->errand)
         errand_finish(channel->errand);
-    session_free(channel->session);
+    client_free(channel->client);
     clear_chore(&channel->chore);
     filters_clear(&channel->subscribed);
     filters_clear(&channel->denied);
@@ -72,12 +72,12 @@ void channel_free(Channel *channel, bool say_goodbye)
 
 bool channel_is_mqtt5(const Channel *channel)
 {
-    return session_terms(channel->session)->is_mqtt5;
+    return client_terms(channel->client)->is_mqtt5;
 }
 
 int channel_descriptor(const Channel *channel)
 {
-    return session_descriptor(channel->session);
+    return client_descriptor(channel->client);
 }
 
 bool channel_is_busy(const Channel *channel)
@@ -120,9 +120,9 @@ static void run_chore(void *context)
     Channel *channel = context;
     Chore *chore = &channel->chore;
     if (chore->bulky)
-        chore->is_unfit = !session_send(channel->session, chore->bulky);
-    session_subscribe(channel->session, &chore->subscribe, !is_guest(channel), &chore->denied);
-    session_unsubscribe(channel->session, &chore->unsubscribe);
+        chore->is_unfit = !client_send(channel->client, chore->bulky);
+    client_subscribe(channel->client, &chore->subscribe, !is_guest(channel), &chore->denied);
+    client_unsubscribe(channel->client, &chore->unsubscribe);
 }
 
 static void start_chore(Channel *channel)
@@ -151,11 +151,11 @@ static void finish_chore(Channel *channel)
 
 static bool read_packet(Channel *channel, Letters *inbox)
 {
-    Letter *letter = session_read(channel->session);
+    Letter *letter = client_read(channel->client);
     bool has_progress = letter != NULL;
     if (letter && !(needs_screen(channel) && screen_intercept(&channel->screen, letter)))
         TAILQ_INSERT_TAIL(inbox, letter, chain);
-    for (Acknowledgement answer; session_take_acknowledgement(channel->session, &answer);) {
+    for (Acknowledgement answer; client_take_acknowledgement(channel->client, &answer);) {
         settle(channel, answer.letter, answer.refusal);
         has_progress = true;
     }
@@ -165,7 +165,7 @@ static bool read_packet(Channel *channel, Letters *inbox)
 static void read_packets(Channel *channel, Letters *inbox)
 {
     /* The answer to a ping looks like nothing at all, and framing may hide a packet behind it. */
-    const int idle_max = session_terms(channel->session)->has_framing ? 2 : 1;
+    const int idle_max = client_terms(channel->client)->has_framing ? 2 : 1;
     for (int idle = 0, reads = 0; idle < idle_max; reads++) {
         if (reads == READS_MAX) {
             eventfd_write(channel->bell, 1);
@@ -173,7 +173,7 @@ static void read_packets(Channel *channel, Letters *inbox)
         }
         idle = read_packet(channel, inbox) ? 0 : idle + 1;
     }
-    session_confirm_reads(channel->session);
+    client_confirm_reads(channel->client);
 }
 
 ChannelState channel_read(Channel *channel, Letters *inbox)
@@ -183,12 +183,12 @@ ChannelState channel_read(Channel *channel, Letters *inbox)
     if (channel->errand)
         finish_chore(channel);
     read_packets(channel, inbox);
-    if (!session_is_alive(channel->session))
+    if (!client_is_alive(channel->client))
         return CHANNEL_CLOSED;
 
     const int64_t now_us = clock_monotonic_us();
-    const int64_t keepalive_us = session_terms(channel->session)->keepalive_us;
-    if (session_unacknowledged(channel->session) > 0 &&
+    const int64_t keepalive_us = client_terms(channel->client)->keepalive_us;
+    if (client_unacknowledged(channel->client) > 0 &&
         now_us - channel->heard_us > time_later(keepalive_us, SILENCE_MIN_US))
         return CHANNEL_SILENT;
     if (now_us >= channel->tick_us)
@@ -208,14 +208,14 @@ void channel_screen(Channel *channel)
 static void send_letter(Channel *channel, Letter *letter)
 {
     outbox_mark_sent(channel->outbox, letter);
-    if (session_unacknowledged(channel->session) == 0)
+    if (client_unacknowledged(channel->client) == 0)
         channel->heard_us = clock_monotonic_us();
-    if (letter->bytes > session_terms(channel->session)->packet_max_bytes) {
+    if (letter->bytes > client_terms(channel->client)->packet_max_bytes) {
         settle(channel, letter, "Packet too large");
-    } else if (session_is_bulky(channel->session, letter)) {
+    } else if (client_is_bulky(channel->client, letter)) {
         channel->chore.bulky = letter;
         start_chore(channel);
-    } else if (!session_send(channel->session, letter)) {
+    } else if (!client_send(channel->client, letter)) {
         settle(channel, letter, "Topic name invalid");
     }
 }
@@ -224,7 +224,7 @@ void channel_write(Channel *channel)
 {
     Letter *letter;
     while (!channel->errand && (letter = outbox_next(channel->outbox)) &&
-           session_can_send(channel->session, letter))
+           client_can_send(channel->client, letter))
         send_letter(channel, letter);
 }
 

@@ -1,9 +1,9 @@
 /* The life of one connection. Nothing here blocks: what might is handed to an errand. */
 #pragma once
 
+#include "mqtt/link/client.h"
 #include "mqtt/link/login.h"
 #include "mqtt/link/outbox.h"
-#include "mqtt/link/session.h"
 
 typedef struct Channel Channel;
 
@@ -13,8 +13,8 @@ typedef enum {
     CHANNEL_SILENT, /* nothing was acknowledged for a whole keepalive */
 } ChannelState;
 
-/* Takes the session; borrows the rest. `bell` is an eventfd, rung when there is work. */
-Channel *channel_new(Session *session, const Login *login, Outbox *outbox, int bell);
+/* Takes the client; borrows the rest. `bell` is an eventfd, rung when there is work. */
+Channel *channel_new(Client *client, const Login *login, Outbox *outbox, int bell);
 /* Without a goodbye the broker publishes the will. */
 void channel_free(Channel *channel, bool say_goodbye);
 

@@ -19,7 +19,7 @@ struct Dial {
     Login *login; /* a copy, since an abandoned dial outlives its link */
     Password password;
     Attempt attempt;
-    Session *session;
+    Client *client;
     DialFailure failure;
 };
 
@@ -46,13 +46,13 @@ static MQTTClient_SSLOptions tls_options(const MqttConfig *mqtt, Clues *clues)
     return tls;
 }
 
-static MQTTResponse send_connect(MQTTClient client, MQTTClient_connectOptions *options)
+static MQTTResponse send_connect(MQTTClient handle, MQTTClient_connectOptions *options)
 {
     MQTTResponse response = MQTTResponse_initializer;
     options->cleanstart = options->MQTTVersion == MQTTVERSION_5;
     options->cleansession = !options->cleanstart;
     if (options->MQTTVersion != MQTTVERSION_5) {
-        response.reasonCode = MQTTClient_connect(client, options);
+        response.reasonCode = MQTTClient_connect(handle, options);
         return response;
     }
     MQTTProperties properties = MQTTProperties_initializer;
@@ -60,12 +60,12 @@ static MQTTResponse send_connect(MQTTClient client, MQTTClient_connectOptions *o
     MQTTProperties_add(&properties,
                        &(MQTTProperty){.identifier = MQTTPROPERTY_CODE_MAXIMUM_PACKET_SIZE,
                                        .value.integer4 = INCOMING_MAX_BYTES});
-    response = MQTTClient_connect5(client, options, &properties, &will_properties);
+    response = MQTTClient_connect5(handle, options, &properties, &will_properties);
     MQTTProperties_free(&properties);
     return response;
 }
 
-static MQTTResponse connect_client(Dial *dial, MQTTClient client, int version)
+static MQTTResponse connect_client(Dial *dial, MQTTClient handle, int version)
 {
     const MqttConfig *mqtt = &dial->login->mqtt;
     MQTTClient_SSLOptions tls = tls_options(mqtt, &dial->attempt.clues);
@@ -79,7 +79,7 @@ static MQTTResponse connect_client(Dial *dial, MQTTClient client, int version)
     options.MQTTVersion = version;
     options.keepAliveInterval = whole_seconds(mqtt->keepalive_us);
     options.connectTimeout = whole_seconds(timeout_us(mqtt));
-    options.maxInflightMessages = SESSION_WINDOW_MAX;
+    options.maxInflightMessages = CLIENT_WINDOW_MAX;
     options.will = will.topicName ? &will : NULL;
     options.ssl = &tls;
     options.username = mqtt->username;
@@ -87,7 +87,7 @@ static MQTTResponse connect_client(Dial *dial, MQTTClient client, int version)
     options.binarypwd.data = dial->password.size > 0 ? dial->password.text : NULL;
 
     clues_start(&dial->attempt.clues);
-    const MQTTResponse response = send_connect(client, &options);
+    const MQTTResponse response = send_connect(handle, &options);
     clues_stop();
     return response;
 }
@@ -98,13 +98,13 @@ static size_t read_limit(MQTTProperties *granted, enum MQTTPropertyCodes code, s
     return theirs > 0 && (size_t)theirs < ours ? (size_t)theirs : ours;
 }
 
-static SessionTerms read_terms(const Dial *dial, int version, MQTTProperties *granted)
+static ClientTerms read_terms(const Dial *dial, int version, MQTTProperties *granted)
 {
     const size_t keepalive_s = (size_t)whole_seconds(dial->login->mqtt.keepalive_us);
-    return (SessionTerms){
+    return (ClientTerms){
         .is_mqtt5 = version == MQTTVERSION_5,
         .has_framing = dial->attempt.clues.tls_started || dial->attempt.clues.websocket_open,
-        .window = read_limit(granted, MQTTPROPERTY_CODE_RECEIVE_MAXIMUM, SESSION_WINDOW_MAX),
+        .window = read_limit(granted, MQTTPROPERTY_CODE_RECEIVE_MAXIMUM, CLIENT_WINDOW_MAX),
         .packet_max_bytes = read_limit(granted, MQTTPROPERTY_CODE_MAXIMUM_PACKET_SIZE, SIZE_MAX),
         .keepalive_us =
             (int64_t)read_limit(granted, MQTTPROPERTY_CODE_SERVER_KEEP_ALIVE, keepalive_s) *
@@ -115,26 +115,26 @@ static SessionTerms read_terms(const Dial *dial, int version, MQTTProperties *gr
 static bool try_version(Dial *dial, int version)
 {
     Attempt *attempt = &dial->attempt;
-    MQTTClient client = NULL;
+    MQTTClient handle = NULL;
     MQTTClient_createOptions options = MQTTClient_createOptions_initializer;
     options.MQTTVersion = version;
-    attempt->code = MQTTClient_createWithOptions(&client, attempt->url, attempt->mqtt->client_id,
+    attempt->code = MQTTClient_createWithOptions(&handle, attempt->url, attempt->mqtt->client_id,
                                                  MQTTCLIENT_PERSISTENCE_NONE, NULL, &options);
     if (attempt->code != MQTTCLIENT_SUCCESS)
         return false;
 
     const int64_t start_us = clock_monotonic_us();
-    const MQTTResponse response = connect_client(dial, client, version);
+    const MQTTResponse response = connect_client(dial, handle, version);
     attempt->code = response.reasonCode;
     attempt->timed_out = clock_monotonic_us() - start_us >= timeout_us(attempt->mqtt);
     if (attempt->code == MQTTCLIENT_SUCCESS) {
-        const SessionTerms terms = read_terms(dial, version, response.properties);
-        dial->session = session_new(client, attempt->clues.socket, &terms);
+        const ClientTerms terms = read_terms(dial, version, response.properties);
+        dial->client = client_new(handle, attempt->clues.socket, &terms);
     } else {
-        MQTTClient_destroy(&client);
+        MQTTClient_destroy(&handle);
     }
     MQTTResponse_free(response);
-    return dial->session != NULL;
+    return dial->client != NULL;
 }
 
 static bool try_mqtt5(Dial *dial)
@@ -142,11 +142,11 @@ static bool try_mqtt5(Dial *dial)
     if (!try_version(dial, MQTTVERSION_5))
         return false;
     /* Paho ignores a broker that demands a shorter keepalive, so we have to ask for that one. */
-    const int64_t granted_us = session_terms(dial->session)->keepalive_us;
+    const int64_t granted_us = client_terms(dial->client)->keepalive_us;
     if (granted_us >= dial->login->mqtt.keepalive_us)
         return true;
     dial->login->mqtt.keepalive_us = granted_us;
-    session_free(TAKE(dial->session));
+    client_free(TAKE(dial->client));
     return try_version(dial, MQTTVERSION_5);
 }
 
@@ -192,19 +192,19 @@ bool dial_is_done(Dial *dial)
 static void dial_free(void *context)
 {
     Dial *dial = context;
-    session_free(dial->session);
+    client_free(dial->client);
     login_free(dial->login);
     explicit_bzero(&dial->password, sizeof dial->password);
     free(dial);
 }
 
-Session *dial_finish(Dial *dial, DialFailure *failure)
+Client *dial_finish(Dial *dial, DialFailure *failure)
 {
     errand_finish(dial->errand);
-    Session *session = TAKE(dial->session);
+    Client *client = TAKE(dial->client);
     *failure = dial->failure;
     dial_free(dial);
-    return session;
+    return client;
 }
 
 void dial_abandon(Dial *dial)

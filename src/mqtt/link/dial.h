@@ -1,8 +1,8 @@
 /* One attempt to connect to one URL, in the background: MQTT 5 first, then 3.1.1. */
 #pragma once
 
+#include "mqtt/link/client.h"
 #include "mqtt/link/login.h"
-#include "mqtt/link/session.h"
 
 typedef struct Dial Dial;
 
@@ -15,6 +15,6 @@ typedef struct {
 Dial *dial_start(const Login *login, size_t url_index, int bell);
 bool dial_is_done(Dial *dial);
 /* Frees a dial that is done. NULL if it failed. */
-Session *dial_finish(Dial *dial, DialFailure *failure);
+Client *dial_finish(Dial *dial, DialFailure *failure);
 /* Never waits, not even for a name server. Accepts NULL. */
 void dial_abandon(Dial *dial);

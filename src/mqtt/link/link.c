@@ -133,15 +133,15 @@ static int on_readable(sd_event_source *source, int descriptor, uint32_t events,
 static void finish_dial(Link *link)
 {
     DialFailure failure;
-    Session *session = dial_finish(TAKE(link->dial), &failure);
+    Client *client = dial_finish(TAKE(link->dial), &failure);
     const int64_t now_us = clock_monotonic_us();
-    if (!session) {
+    if (!client) {
         Error summary;
         if (redial_failed(&link->redial, now_us, &failure.error, failure.by_broker, &summary))
             tell_disconnected(link, &summary);
         return;
     }
-    link->channel = channel_new(session, link->login, &link->outbox, link->bell);
+    link->channel = channel_new(client, link->login, &link->outbox, link->bell);
     sd_event_add_io(link->loop, &link->socket_source, channel_descriptor(link->channel), EPOLLIN,
                     on_readable, link);
     redial_connected(&link->redial, now_us, channel_is_mqtt5(link->channel));

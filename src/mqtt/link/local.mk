@@ -2,6 +2,7 @@ libflowgate_a_SOURCES += \
 	src/mqtt/link/alarm.c src/mqtt/link/alarm.h \
 	src/mqtt/link/broker_url.c src/mqtt/link/broker_url.h \
 	src/mqtt/link/channel.c src/mqtt/link/channel.h \
+	src/mqtt/link/client.c src/mqtt/link/client.h \
 	src/mqtt/link/clues.c src/mqtt/link/clues.h \
 	src/mqtt/link/courier.c src/mqtt/link/courier.h \
 	src/mqtt/link/diagnosis.c src/mqtt/link/diagnosis.h \
@@ -16,5 +17,6 @@ libflowgate_a_SOURCES += \
 	src/mqtt/link/replay.c src/mqtt/link/replay.h \
 	src/mqtt/link/roster.c src/mqtt/link/roster.h \
 	src/mqtt/link/screen.c src/mqtt/link/screen.h \
-	src/mqtt/link/session.c src/mqtt/link/session.h \
 	src/mqtt/link/message.h
+
+check_PROGRAMS += tests/unit/test_outbox tests/unit/test_redial

@@ -5,10 +5,10 @@
 
 #include "base/log.h"
 #include "mqtt/link/alarm.h"
-#include "mqtt/link/session.h"
+#include "mqtt/link/client.h"
 
 /* Leaves room in the link's window, so that a live reading never queues behind the backlog. */
-enum { REPLAY_WINDOW = SESSION_WINDOW_MAX * 3 / 4 };
+enum { REPLAY_WINDOW = CLIENT_WINDOW_MAX * 3 / 4 };
 
 /* A broker that has just started keeps nothing for subscribers that are not back yet. */
 #define HEAD_START_US (3 * US_PER_S)

@@ -1,4 +1,4 @@
-#include "mqtt/link/session.h"
+#include "mqtt/link/client.h"
 
 #include <MQTTClient.h>
 #include <fcntl.h>
@@ -25,14 +25,14 @@ typedef struct {
     bool is_acknowledged;
 } Flight;
 
-struct Session {
-    MQTTClient client;
+struct Client {
+    MQTTClient handle;
     int socket; /* a duplicate, since Paho closes its own without notice */
-    SessionTerms terms;
+    ClientTerms terms;
     size_t flight_max_bytes; /* so few that a write never has to wait */
     size_t flight_bytes;
     size_t flight_count;
-    Flight flights[SESSION_WINDOW_MAX];
+    Flight flights[CLIENT_WINDOW_MAX];
 };
 
 static void note_reason(void *context, int token, int packet_type, MQTTProperties *properties,
@@ -40,10 +40,10 @@ static void note_reason(void *context, int token, int packet_type, MQTTPropertie
 {
     (void)packet_type;
     (void)properties;
-    Session *session = context;
-    for (size_t i = 0; i < session->flight_count; i++)
-        if (session->flights[i].token == token)
-            session->flights[i].reason = reason;
+    Client *client = context;
+    for (size_t i = 0; i < client->flight_count; i++)
+        if (client->flights[i].token == token)
+            client->flights[i].reason = reason;
 }
 
 static bool set_option(int socket, int level, int option, int value)
@@ -51,77 +51,77 @@ static bool set_option(int socket, int level, int option, int value)
     return setsockopt(socket, level, option, &value, sizeof value) == 0;
 }
 
-Session *session_new(void *client, int socket, const SessionTerms *terms)
+Client *client_new(void *handle, int socket, const ClientTerms *terms)
 {
-    Session *session = memory_new(1, sizeof *session);
-    session->client = client;
-    session->socket = fcntl(socket, F_DUPFD_CLOEXEC, 0);
-    session->terms = *terms;
+    Client *client = memory_new(1, sizeof *client);
+    client->handle = handle;
+    client->socket = fcntl(socket, F_DUPFD_CLOEXEC, 0);
+    client->terms = *terms;
 
     int buffer_bytes = 0;
     socklen_t size = sizeof buffer_bytes;
-    if (!set_option(session->socket, IPPROTO_TCP, TCP_NODELAY, 1) ||
-        !set_option(session->socket, SOL_SOCKET, SO_SNDBUF, SEND_BUFFER_BYTES) ||
-        getsockopt(session->socket, SOL_SOCKET, SO_SNDBUF, &buffer_bytes, &size) != 0) {
-        session_free(session);
+    if (!set_option(client->socket, IPPROTO_TCP, TCP_NODELAY, 1) ||
+        !set_option(client->socket, SOL_SOCKET, SO_SNDBUF, SEND_BUFFER_BYTES) ||
+        getsockopt(client->socket, SOL_SOCKET, SO_SNDBUF, &buffer_bytes, &size) != 0) {
+        client_free(client);
         return NULL;
     }
-    session->flight_max_bytes = (size_t)buffer_bytes / 4;
-    MQTTClient_setPublished(client, session, note_reason);
-    return session;
+    client->flight_max_bytes = (size_t)buffer_bytes / 4;
+    MQTTClient_setPublished(handle, client, note_reason);
+    return client;
 }
 
-void session_free(Session *session)
+void client_free(Client *client)
 {
-    if (!session)
+    if (!client)
         return;
-    if (session->terms.is_mqtt5)
-        MQTTClient_disconnect5(session->client, 0, MQTTREASONCODE_NORMAL_DISCONNECTION, NULL);
+    if (client->terms.is_mqtt5)
+        MQTTClient_disconnect5(client->handle, 0, MQTTREASONCODE_NORMAL_DISCONNECTION, NULL);
     else
-        MQTTClient_disconnect(session->client, 0);
-    MQTTClient_destroy(&session->client);
-    if (session->socket >= 0)
-        close(session->socket);
-    free(session);
+        MQTTClient_disconnect(client->handle, 0);
+    MQTTClient_destroy(&client->handle);
+    if (client->socket >= 0)
+        close(client->socket);
+    free(client);
 }
 
-const SessionTerms *session_terms(const Session *session)
+const ClientTerms *client_terms(const Client *client)
 {
-    return &session->terms;
+    return &client->terms;
 }
 
-int session_descriptor(const Session *session)
+int client_descriptor(const Client *client)
 {
-    return session->socket;
+    return client->socket;
 }
 
-bool session_is_alive(const Session *session)
+bool client_is_alive(const Client *client)
 {
-    return MQTTClient_isConnected(session->client);
+    return MQTTClient_isConnected(client->handle);
 }
 
-void session_cut(Session *session)
+void client_cut(Client *client)
 {
     const struct linger reset_on_close = {.l_onoff = 1, .l_linger = 0};
-    setsockopt(session->socket, SOL_SOCKET, SO_LINGER, &reset_on_close, sizeof reset_on_close);
-    shutdown(session->socket, SHUT_RDWR);
+    setsockopt(client->socket, SOL_SOCKET, SO_LINGER, &reset_on_close, sizeof reset_on_close);
+    shutdown(client->socket, SHUT_RDWR);
 }
 
-size_t session_unacknowledged(const Session *session)
+size_t client_unacknowledged(const Client *client)
 {
-    return session->flight_count;
+    return client->flight_count;
 }
 
-bool session_can_send(const Session *session, const Letter *letter)
+bool client_can_send(const Client *client, const Letter *letter)
 {
-    return session->flight_count == 0 ||
-           (session->flight_count < session->terms.window &&
-            session->flight_bytes + letter->bytes <= session->flight_max_bytes);
+    return client->flight_count == 0 ||
+           (client->flight_count < client->terms.window &&
+            client->flight_bytes + letter->bytes <= client->flight_max_bytes);
 }
 
-bool session_is_bulky(const Session *session, const Letter *letter)
+bool client_is_bulky(const Client *client, const Letter *letter)
 {
-    return letter->bytes > session->flight_max_bytes;
+    return letter->bytes > client->flight_max_bytes;
 }
 
 static void add_property(MQTTProperties *properties, enum MQTTPropertyCodes code, const void *data,
@@ -132,7 +132,7 @@ static void add_property(MQTTProperties *properties, enum MQTTPropertyCodes code
                                                        .value.data = {(int)size, (char *)data}});
 }
 
-bool session_send(Session *session, Letter *letter)
+bool client_send(Client *client, Letter *letter)
 {
     const Message *message = &letter->message;
     MQTTProperties properties = MQTTProperties_initializer;
@@ -143,30 +143,30 @@ bool session_send(Session *session, Letter *letter)
     Flight flight = {.letter = letter};
     /* Despite its name this serves 3.1.1 too, where it ignores the properties. */
     const MQTTResponse response =
-        MQTTClient_publish5(session->client, message->topic, (int)message->size, message->payload,
+        MQTTClient_publish5(client->handle, message->topic, (int)message->size, message->payload,
                             QOS, message->retained, &properties, &flight.token);
     MQTTProperties_free(&properties);
-    if (!session_is_alive(session))
-        session_cut(session); /* makes the descriptor readable, so that the loss is noticed */
+    if (!client_is_alive(client))
+        client_cut(client); /* makes the descriptor readable, so that the loss is noticed */
     else if (response.reasonCode != MQTTREASONCODE_SUCCESS)
         return false;
-    session->flights[session->flight_count++] = flight;
-    session->flight_bytes += letter->bytes;
+    client->flights[client->flight_count++] = flight;
+    client->flight_bytes += letter->bytes;
     return true;
 }
 
 /* Under 3.1.1 Paho has no callback for an acknowledgement, short of running its own thread. */
-static void note_acknowledgements(Session *session)
+static void note_acknowledgements(Client *client)
 {
     MQTTClient_deliveryToken *pending = NULL;
-    if (session->flight_count == 0 || !session_is_alive(session) ||
-        MQTTClient_getPendingDeliveryTokens(session->client, &pending) != MQTTCLIENT_SUCCESS)
+    if (client->flight_count == 0 || !client_is_alive(client) ||
+        MQTTClient_getPendingDeliveryTokens(client->handle, &pending) != MQTTCLIENT_SUCCESS)
         return;
-    for (size_t i = 0; i < session->flight_count; i++) {
+    for (size_t i = 0; i < client->flight_count; i++) {
         const MQTTClient_deliveryToken *token = pending;
-        while (token && *token != -1 && *token != session->flights[i].token)
+        while (token && *token != -1 && *token != client->flights[i].token)
             token++;
-        session->flights[i].is_acknowledged = !token || *token == -1;
+        client->flights[i].is_acknowledged = !token || *token == -1;
     }
     if (pending)
         MQTTClient_free(pending);
@@ -192,13 +192,13 @@ static Letter *copy_incoming(const char *topic, MQTTClient_message *incoming)
     });
 }
 
-Letter *session_read(Session *session)
+Letter *client_read(Client *client)
 {
     char *topic = NULL;
     int topic_length = 0;
     MQTTClient_message *incoming = NULL;
-    MQTTClient_receive(session->client, &topic, &topic_length, &incoming, 0);
-    note_acknowledgements(session);
+    MQTTClient_receive(client->handle, &topic, &topic_length, &incoming, 0);
+    note_acknowledgements(client);
     if (!incoming)
         return NULL;
     Letter *letter = copy_incoming(topic, incoming);
@@ -216,24 +216,24 @@ static const char *describe_refusal(enum MQTTReasonCodes reason)
 }
 
 /* A broker acknowledges in the order of sending: MQTT 5, section 4.6. */
-bool session_take_acknowledgement(Session *session, Acknowledgement *acknowledgement)
+bool client_take_acknowledgement(Client *client, Acknowledgement *acknowledgement)
 {
-    Flight *oldest = session->flights;
-    if (session->flight_count == 0 || !oldest->is_acknowledged)
+    Flight *oldest = client->flights;
+    if (client->flight_count == 0 || !oldest->is_acknowledged)
         return false;
     *acknowledgement = (Acknowledgement){oldest->letter, describe_refusal(oldest->reason)};
-    session->flight_bytes -= oldest->letter->bytes;
-    memmove(oldest, oldest + 1, --session->flight_count * sizeof *oldest);
+    client->flight_bytes -= oldest->letter->bytes;
+    memmove(oldest, oldest + 1, --client->flight_count * sizeof *oldest);
     return true;
 }
 
 /* A broker without TCP_NODELAY holds its next packet, a command perhaps, until then: 40 ms. */
-void session_confirm_reads(Session *session)
+void client_confirm_reads(Client *client)
 {
-    set_option(session->socket, IPPROTO_TCP, TCP_QUICKACK, 1);
+    set_option(client->socket, IPPROTO_TCP, TCP_QUICKACK, 1);
 }
 
-static void subscribe_some(Session *session, char *const filters[], int count, bool as_published,
+static void subscribe_some(Client *client, char *const filters[], int count, bool as_published,
                            Filters *denied)
 {
     int granted[FILTERS_AT_ONCE];
@@ -245,7 +245,7 @@ static void subscribe_some(Session *session, char *const filters[], int count, b
     }
     MQTTProperties properties = MQTTProperties_initializer;
     const MQTTResponse response =
-        MQTTClient_subscribeMany5(session->client, count, filters, granted, options, &properties);
+        MQTTClient_subscribeMany5(client->handle, count, filters, granted, options, &properties);
     for (int i = 0; i < count; i++) {
         if (i < response.reasonCodeCount)
             granted[i] =
@@ -262,17 +262,16 @@ static int count_at_once(const Filters *filters, size_t first)
                                                     : FILTERS_AT_ONCE;
 }
 
-void session_subscribe(Session *session, const Filters *filters, bool as_published, Filters *denied)
+void client_subscribe(Client *client, const Filters *filters, bool as_published, Filters *denied)
 {
     for (size_t i = 0; i < filters->count; i += FILTERS_AT_ONCE)
-        subscribe_some(session, filters->items + i, count_at_once(filters, i), as_published,
-                       denied);
+        subscribe_some(client, filters->items + i, count_at_once(filters, i), as_published, denied);
 }
 
-void session_unsubscribe(Session *session, const Filters *filters)
+void client_unsubscribe(Client *client, const Filters *filters)
 {
     MQTTProperties properties = MQTTProperties_initializer;
     for (size_t i = 0; i < filters->count; i += FILTERS_AT_ONCE)
-        MQTTResponse_free(MQTTClient_unsubscribeMany5(session->client, count_at_once(filters, i),
+        MQTTResponse_free(MQTTClient_unsubscribeMany5(client->handle, count_at_once(filters, i),
                                                       filters->items + i, &properties));
 }

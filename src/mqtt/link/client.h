@@ -9,9 +9,9 @@
 #include "mqtt/link/filters.h"
 #include "mqtt/link/letter.h"
 
-enum { SESSION_WINDOW_MAX = 20 };
+enum { CLIENT_WINDOW_MAX = 20 };
 
-typedef struct Session Session;
+typedef struct Client Client;
 
 typedef struct {
     bool is_mqtt5;
@@ -19,7 +19,7 @@ typedef struct {
     size_t window;    /* messages that may be unacknowledged */
     size_t packet_max_bytes;
     int64_t keepalive_us;
-} SessionTerms;
+} ClientTerms;
 
 typedef struct {
     Letter *letter;
@@ -27,31 +27,30 @@ typedef struct {
 } Acknowledgement;
 
 /* Takes a connected MQTTClient and borrows its socket. NULL if that cannot be used. */
-Session *session_new(void *client, int socket, const SessionTerms *terms);
-/* Says goodbye, which makes the broker discard the will, unless the session was cut. */
-void session_free(Session *session);
+Client *client_new(void *handle, int socket, const ClientTerms *terms);
+/* Says goodbye, which makes the broker discard the will, unless the connection was cut. */
+void client_free(Client *client);
 
-const SessionTerms *session_terms(const Session *session);
-int session_descriptor(const Session *session);
-bool session_is_alive(const Session *session);
+const ClientTerms *client_terms(const Client *client);
+int client_descriptor(const Client *client);
+bool client_is_alive(const Client *client);
 /* Drops the connection and what is unsent. Safe beside a blocked call, which then returns. */
-void session_cut(Session *session);
+void client_cut(Client *client);
 
-size_t session_unacknowledged(const Session *session);
+size_t client_unacknowledged(const Client *client);
 /* Whether the window has room for this letter. */
-bool session_can_send(const Session *session, const Letter *letter);
+bool client_can_send(const Client *client, const Letter *letter);
 /* Sending it may block, because it may not fit the socket's buffer. */
-bool session_is_bulky(const Session *session, const Letter *letter);
+bool client_is_bulky(const Client *client, const Letter *letter);
 /* The letter is borrowed until it is acknowledged. False if the letter is unfit to be sent. */
-bool session_send(Session *session, Letter *letter);
+bool client_send(Client *client, Letter *letter);
 
 /* Reads at most one packet and keeps the connection alive; gives a message if one has come. */
-Letter *session_read(Session *session);
-bool session_take_acknowledgement(Session *session, Acknowledgement *acknowledgement);
+Letter *client_read(Client *client);
+bool client_take_acknowledgement(Client *client, Acknowledgement *acknowledgement);
 /* After reading: has the kernel confirm at once what was read. */
-void session_confirm_reads(Session *session);
+void client_confirm_reads(Client *client);
 
-/* These block until the broker answers. A failure ends the session. */
-void session_subscribe(Session *session, const Filters *filters, bool as_published,
-                       Filters *denied);
-void session_unsubscribe(Session *session, const Filters *filters);
+/* These block until the broker answers. A failure ends the connection. */
+void client_subscribe(Client *client, const Filters *filters, bool as_published, Filters *denied);
+void client_unsubscribe(Client *client, const Filters *filters);

@@ -1,0 +1,185 @@
+/* The link's bookkeeping of messages: the outbox, and the screen for retained ones. */
+#include <string.h>
+
+#include "base/text.h"
+#include "mqtt/link/outbox.h"
+#include "mqtt/link/screen.h"
+#include "support/runner.h"
+
+enum { TRANSCRIPT_SIZE = 1024 };
+
+static Message message(const char *topic, const char *payload, bool retained)
+{
+    return (Message){
+        .topic = topic, .payload = payload, .size = strlen(payload), .retained = retained};
+}
+
+static void add(Outbox *outbox, const char *topic, const char *payload, bool retained,
+                Receipt *receipt)
+{
+    const Message added = message(topic, payload, retained);
+    outbox_add(outbox, &added, receipt);
+}
+
+/* Each payload, with an R if it is retained. */
+static void check_letters(const Letters *letters, const char *expected)
+{
+    char transcript[TRANSCRIPT_SIZE] = "";
+    for (const Letter *letter = TAILQ_FIRST(letters); letter; letter = TAILQ_NEXT(letter, chain))
+        if (letter->message.size > 0)
+            text_append(transcript, sizeof transcript, "%s%s ", letter->message.payload,
+                        letter->message.retained ? "R" : "");
+    ck_assert_str_eq(text_trim(transcript), expected);
+}
+
+START_TEST(only_a_long_queue_replaces_retained_messages)
+{
+    Outbox outbox;
+    outbox_init(&outbox);
+    add(&outbox, "alarm", "1", true, NULL);
+    add(&outbox, "alarm", "2", true, NULL);
+    check_letters(&outbox.waiting, "1R 2R");
+    while (!outbox_is_long(&outbox))
+        add(&outbox, "result", "", false, NULL);
+    add(&outbox, "alarm", "3", true, NULL);
+    add(&outbox, "other", "4", true, NULL);
+    add(&outbox, "alarm", "5", true, NULL);
+    check_letters(&outbox.waiting, "1R 4R 5R");
+    outbox_release(&outbox);
+}
+
+START_TEST(of_withdrawn_states_only_the_newest_still_goes_out)
+{
+    Outbox outbox;
+    outbox_init(&outbox);
+    Receipt receipts[3];
+    add(&outbox, "state", "1", true, &receipts[0]);
+    add(&outbox, "state", "2", true, &receipts[1]);
+    add(&outbox, "history", "3", false, &receipts[2]);
+    ck_assert(!outbox_has_untracked(&outbox));
+    for (size_t i = 0; i < ARRAY_LENGTH(receipts); i++)
+        outbox_withdraw(&outbox, &receipts[i]);
+    check_letters(&outbox.waiting, "2R");
+    outbox_release(&outbox);
+}
+
+START_TEST(a_stalled_link_holds_no_more_states_than_a_long_queue)
+{
+    Outbox outbox;
+    outbox_init(&outbox);
+    for (int second = 0; second < 1000; second++) {
+        Receipt receipt;
+        add(&outbox, "state", "1", true, &receipt);
+        add(&outbox, "flow", "1", true, NULL);
+        outbox_withdraw(&outbox, &receipt);
+    }
+    ck_assert_uint_le(outbox.waiting_count, OUTBOX_LONG);
+    outbox_release(&outbox);
+}
+
+START_TEST(only_results_wait_for_the_next_connection)
+{
+    Outbox outbox;
+    outbox_init(&outbox);
+    Receipt receipt;
+    add(&outbox, "result", "1", false, NULL);
+    add(&outbox, "backlog", "2", false, &receipt);
+    add(&outbox, "result", "3", false, NULL);
+    for (Letter *letter; (letter = outbox_next(&outbox));)
+        outbox_mark_sent(&outbox, letter);
+    add(&outbox, "state", "4", true, NULL);
+    add(&outbox, "result", "5", false, NULL);
+    outbox_reset(&outbox, _i == 0);
+    check_letters(&outbox.waiting, _i == 0 ? "1 3 5" : "5");
+    ck_assert_int_eq(receipt.delivery, DELIVERY_NONE);
+    outbox_release(&outbox);
+}
+
+START_TEST(the_oldest_results_go_at_the_limit)
+{
+    Outbox outbox;
+    outbox_init(&outbox);
+    AUTO(free) char *large = memory_format("%*s", OUTBOX_LASTING_MAX_BYTES / 4, "");
+    add(&outbox, "oldest", "1", false, NULL);
+    for (int i = 0; i < 10; i++)
+        add(&outbox, "result", large, false, NULL);
+    ck_assert_uint_eq(outbox.waiting_count, 3);
+    ck_assert_str_eq(outbox_next(&outbox)->message.topic, "result");
+    outbox_release(&outbox);
+}
+
+static bool offer(Screen *screen, const char *topic, const char *payload, bool retained)
+{
+    const Message offered = message(topic, payload, retained);
+    AUTO(free) Letter *letter = letter_new(&offered);
+    return screen_intercept(screen, letter) && TAKE(letter);
+}
+
+START_TEST(a_message_that_the_broker_replays_was_retained)
+{
+    Screen screen;
+    screen_init(&screen);
+    Filters subscribed = {0};
+    Filters again = {0};
+    filters_add(&subscribed, "+/set");
+    filters_add(&subscribed, "+/get");
+    ck_assert(!offer(&screen, "stale/set", "0", true));
+    offer(&screen, "fresh/set", "1", false);
+    offer(&screen, "stale/set", "2", false);
+    offer(&screen, "plain/set", "3", false);
+    offer(&screen, "overwritten/set", "4", false);
+
+    ck_assert(screen_begin_round(&screen, &subscribed, &again));
+    ck_assert(again.count == 1 && text_equal(again.items[0], "+/set"));
+    offer(&screen, "overwritten/set", "5", false);
+    ck_assert(offer(&screen, "stale/set", "0", true));
+    offer(&screen, "fresh/set", "1", true);
+    offer(&screen, "overwritten/set", "5", true);
+    Letters inbox = TAILQ_HEAD_INITIALIZER(inbox);
+    screen_end_round(&screen, &inbox);
+    check_letters(&inbox, "1R 2 3 4R");
+    check_letters(&screen.held, "5");
+
+    letters_clear(&inbox);
+    filters_clear(&subscribed);
+    filters_clear(&again);
+    screen_release(&screen);
+}
+
+/* The examples of MQTT 3.1.1, section 4.7.1 */
+static const struct {
+    const char *filter, *topic;
+    bool matches;
+} matchings[] = {
+    {"sport/tennis/player1/#", "sport/tennis/player1", true},
+    {"sport/tennis/player1/#", "sport/tennis/player1/score/wimbledon", true},
+    {"sport/tennis/+", "sport/tennis/player1", true},
+    {"sport/tennis/+", "sport/tennis/player1/ranking", false},
+    {"sport/+", "sport", false},
+    {"sport/+", "sport/", true},
+    {"+/+", "/finance", true},
+    {"+", "/finance", false},
+    {"sport/#", "sports", false},
+};
+
+START_TEST(filters_match_as_the_standard_says)
+{
+    Filters all = {0};
+    Filters matching = {0};
+    filters_add(&all, matchings[_i].filter);
+    filters_add_matching(&matching, &all, matchings[_i].topic);
+    ck_assert_uint_eq(matching.count, matchings[_i].matches);
+    filters_clear(&all);
+    filters_clear(&matching);
+}
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, only_a_long_queue_replaces_retained_messages);
+    tcase_add_test(tests, of_withdrawn_states_only_the_newest_still_goes_out);
+    tcase_add_test(tests, a_stalled_link_holds_no_more_states_than_a_long_queue);
+    tcase_add_loop_test(tests, only_results_wait_for_the_next_connection, 0, 2);
+    tcase_add_test(tests, the_oldest_results_go_at_the_limit);
+    tcase_add_test(tests, a_message_that_the_broker_replays_was_retained);
+    tcase_add_loop_test(tests, filters_match_as_the_standard_says, 0, ARRAY_LENGTH(matchings));
+}

@@ -1,0 +1,113 @@
+/* Reconnecting, in simulated time. */
+#include "base/clock.h"
+#include "mqtt/link/broker_url.h"
+#include "mqtt/link/redial.h"
+#include "support/log_record.h"
+#include "support/runner.h"
+
+static const MqttConfig one_broker = {.url_count = 1, .urls = {"mqtt://a"}, .client_id = "id"};
+static const MqttConfig two_brokers = {.url_count = 2, .urls = {"mqtt://a", "mqtt://b"}};
+static const Error refused = {"refused"};
+
+START_TEST(a_day_without_a_broker_is_logged_once_and_tried_every_few_seconds)
+{
+    log_record_afresh();
+    Redial redial;
+    redial_init(&redial, &one_broker, false);
+    const int64_t longest_us = _i == 0 ? 4 * US_PER_S : 30 * US_PER_S;
+    int64_t attempts = 0;
+    bool is_prompt = true;
+    for (int64_t now_us = 0; now_us < 24 * US_PER_H; now_us = redial.due_us + 1237, attempts++) {
+        redial_failed(&redial, now_us, &refused, _i == 1, &(Error){""});
+        is_prompt &= redial.due_us - now_us <= longest_us * 5 / 4;
+    }
+    ck_assert(is_prompt);
+    ck_assert_int_le(attempts, 24 * US_PER_H / longest_us + 10);
+    ck_assert_uint_eq(logged_count("cannot connect"), 1);
+    redial_failed(&redial, redial.due_us, &(Error){"another reason"}, false, &(Error){""});
+    ck_assert_uint_eq(logged_count("cannot connect"), 2);
+}
+
+START_TEST(urls_are_tried_in_turn_without_a_pause)
+{
+    Redial redial;
+    Error summary;
+    redial_init(&redial, &two_brokers, true);
+    ck_assert(!redial_failed(&redial, 1000, &refused, false, &summary));
+    ck_assert(redial.url_index == 1 && redial.due_us == 1000);
+    ck_assert(redial_failed(&redial, 2000, &(Error){"silent"}, false, &summary));
+    ck_assert(redial.url_index == 0 && redial.due_us > 2000);
+    ck_assert_str_eq(summary.text, "mqtt://a: refused; mqtt://b: silent");
+}
+
+START_TEST(after_a_loss_the_first_url_is_preferred_unless_it_froze)
+{
+    Redial redial;
+    Error summary;
+    redial_init(&redial, &two_brokers, true);
+    redial_connected(&redial, 0, true);
+    redial_lost(&redial, US_PER_H, true, &summary);
+    ck_assert_uint_eq(redial.url_index, 1);
+    redial_connected(&redial, US_PER_H, true);
+    redial_lost(&redial, 2 * US_PER_H, false, &summary);
+    ck_assert_uint_eq(redial.url_index, 0);
+}
+
+START_TEST(a_clash_of_client_ids_is_logged_when_it_starts_and_ends)
+{
+    log_record_afresh();
+    Redial redial;
+    redial_init(&redial, &one_broker, false);
+    while (redial.due_us < US_PER_H) {
+        redial_connected(&redial, redial.due_us, true);
+        redial_lost(&redial, redial.due_us + 38 * US_PER_S, false, &(Error){""});
+    }
+    redial_connected(&redial, redial.due_us, true);
+    redial_tick(&redial, 2 * US_PER_H);
+    redial_tick(&redial, 3 * US_PER_H);
+    ck_assert_uint_eq(logged_count("another client probably uses the client id \"id\""), 1);
+    ck_assert_uint_eq(logged_count("lost the connection"), 2);
+    ck_assert_uint_eq(logged_count("stable again"), 1);
+}
+
+START_TEST(a_broker_that_restarts_often_is_no_clash)
+{
+    log_record_afresh();
+    Redial redial;
+    redial_init(&redial, &one_broker, false);
+    for (int restart = 0; restart < 10; restart++) {
+        redial_connected(&redial, redial.due_us, true);
+        redial_lost(&redial, redial.due_us + US_PER_S, false, &(Error){""});
+        redial_failed(&redial, redial.due_us, &refused, false, &(Error){""});
+    }
+    ck_assert_uint_eq(logged_count("another client"), 0);
+}
+
+static const struct {
+    const char *url;
+    BrokerUrl parts;
+} urls[] = {
+    {"mqtt://host", {false, false, "host", "1883"}},
+    {"mqtts://host", {true, false, "host", "8883"}},
+    {"ws://host/a:b", {false, true, "host", "80"}},
+    {"wss://[::1]:8084/mqtt", {true, true, "::1", "8084"}},
+};
+
+START_TEST(a_url_is_split)
+{
+    const BrokerUrl parts = broker_url_split(urls[_i].url);
+    ck_assert(parts.tls == urls[_i].parts.tls && parts.websocket == urls[_i].parts.websocket);
+    ck_assert_str_eq(parts.host, urls[_i].parts.host);
+    ck_assert_str_eq(parts.port, urls[_i].parts.port);
+}
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_day_without_a_broker_is_logged_once_and_tried_every_few_seconds, 0,
+                        2);
+    tcase_add_test(tests, urls_are_tried_in_turn_without_a_pause);
+    tcase_add_test(tests, after_a_loss_the_first_url_is_preferred_unless_it_froze);
+    tcase_add_test(tests, a_clash_of_client_ids_is_logged_when_it_starts_and_ends);
+    tcase_add_test(tests, a_broker_that_restarts_often_is_no_clash);
+    tcase_add_loop_test(tests, a_url_is_split, 0, ARRAY_LENGTH(urls));
+}
