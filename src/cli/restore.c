@@ -121,7 +121,9 @@ static Status restore(Dialogue *dialogue, const Invocation *invocation)
     if (!is_allowed)
         return report_failure("%s: nothing was written: %s", meter->name, error.text);
     const Status status = write_differences(dialogue, differences);
-    return status == STATUS_DONE ? verify(dialogue, backup) : status;
+    if (status != STATUS_DONE)
+        return report_failure("%s may be partly restored; --dry-run shows what is left", meter->name);
+    return verify(dialogue, backup);
 }
 
 static Status run(const Invocation *invocation)

@@ -15,7 +15,7 @@ TOTAL_UNIT, TOTAL_MODE, START = 0x0040, 0x0042, 0
 
 # What a technician changes at the keys, in that order: the manuals' addresses and raw words.
 UX = {0x0101: [2], 0x0102: [1], 0x0103: [0x0000, 0x9876], 0x0109: [9], 0x0116: [1]}
-AS = {0x0102: [4], 0x0115: [3], 0x0101: [2345], 0x0105: [7], 0x0113: [3], 0x0109: [11]}
+AS = {0x0102: [4], 0x0115: [4], 0x0101: [2345], 0x0105: [7], 0x0113: [3], 0x0109: [11]}
 FAMILIES = {
     "aichi-ux-15-25": UX,
     "aichi-ux-uz": {0x010F: [1], **UX, 0x0110: [1234], 0x0117: [25]},

@@ -16,6 +16,12 @@ bool result_check(json_object *result, Error *error)
            error_set(error, "%s", member_text(result, "message"));
 }
 
+const char *result_unit(json_object *result, const char *name)
+{
+    const bool is_word = member_of_type(member_get(result, "values"), name, json_type_string);
+    return is_word ? "" : member_text(member_get(result, "units"), name);
+}
+
 json_object *member_get(json_object *object, const char *key)
 {
     json_object *member = NULL;

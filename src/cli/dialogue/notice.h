@@ -20,6 +20,9 @@ json_object *result_of_refusal(Command *command, const Verdict *verdict);
 /* False with the result's message, unless its status is "ok". */
 bool result_check(json_object *result, Error *error);
 
+/* The unit of one of its values; "" for a word among numbers, such as "unlimited". */
+const char *result_unit(json_object *result, const char *name);
+
 /* Anyone may publish to a broker, so these take any JSON, and NULL too. */
 
 /* NULL unless `object` has the key. */

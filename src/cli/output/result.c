@@ -12,7 +12,7 @@ static void print_values(json_object *result)
     FOR_EACH_MEMBER (member, values) {
         table_add(table, "%s", member.key);
         table_add(table, "%s", member.val ? json_object_get_string(member.val) : "null");
-        table_add(table, "%s", member_text(member_get(result, "units"), member.key));
+        table_add(table, "%s", result_unit(result, member.key));
     }
     table_print(table, stdout);
 }

@@ -56,7 +56,7 @@ static void print_setting(const Profile *profile, const Point *point, json_objec
     json_object *value = NULL;
     if (!json_object_object_get_ex(member_get(result, "values"), point->name, &value))
         return;
-    const char *unit = member_text(member_get(result, "units"), point->name);
+    const char *unit = result_unit(result, point->name);
     const char *exemption =
         value ? setting_exemption(profile, point) : "the meter's value is not in its profile";
     char comment[ERROR_SIZE];
