@@ -122,7 +122,8 @@ static Status restore(Dialogue *dialogue, const Invocation *invocation)
         return report_failure("%s: nothing was written: %s", meter->name, error.text);
     const Status status = write_differences(dialogue, differences);
     if (status != STATUS_DONE)
-        return report_failure("%s may be partly restored; --dry-run shows what is left", meter->name);
+        return report_failure("%s may be partly restored; --dry-run shows what is left",
+                              meter->name);
     return verify(dialogue, backup);
 }
 

@@ -155,7 +155,8 @@ static bool find_writes(const Comparison *comparison, Error *error)
             .held = member_text(member_get(comparison->result, "values"), point->name),
             .held_unit = result_unit(comparison->result, point->name),
             .wanted = node ? node->text : NULL,
-            .wanted_unit = unit && node && value_of_word(node->text).kind == VALUE_NUMBER ? unit : "",
+            .wanted_unit =
+                unit && node && value_of_word(node->text).kind == VALUE_NUMBER ? unit : "",
         };
         if (node && !is_held(comparison, point, difference) &&
             !consider(comparison, point, STEP_WRITE, error))
