@@ -5,6 +5,7 @@ libflowgate_a_SOURCES += \
 	src/profile/clue.c src/profile/clue.h \
 	src/profile/codec.c src/profile/codec.h \
 	src/profile/decode.c \
+	src/profile/describe.c src/profile/describe.h \
 	src/profile/encode.c src/profile/encode.h \
 	src/profile/format.c src/profile/format.h \
 	src/profile/image.c src/profile/image.h \
@@ -37,4 +38,9 @@ $(PROFILE_LINKS):
 	$(AM_V_GEN)$(MKDIR_P) $(@D) && ln -sfn '$(abs_top_srcdir)/conf/profiles' $@
 
 libtestsupport_a_SOURCES += tests/unit/support/profiles.c tests/unit/support/profiles.h
-check_PROGRAMS += tests/unit/test_profile_decode
+check_PROGRAMS += \
+	tests/unit/test_decimal \
+	tests/unit/test_profile_decode \
+	tests/unit/test_profile_encode \
+	tests/unit/test_profile_language \
+	tests/unit/test_profile_plan
