@@ -58,8 +58,3 @@ bool asker_ask(Asker *asker, const Query *query, Reply *reply)
         asker->heard_us = reply->quiet_us;
     return may_go_on(asker);
 }
-
-bool reply_is_from_meter(const Reply *reply)
-{
-    return reply->outcome == OUTCOME_OK || reply->outcome == OUTCOME_EXCEPTION;
-}

@@ -25,6 +25,3 @@ Asker asker_make(Line *line, const Catalog *catalog, int interrupt_fd);
 void asker_listen(Asker *asker, int64_t until_us);
 /* Waits for silence first. False if the scan has halted. */
 bool asker_ask(Asker *asker, const Query *query, Reply *reply);
-
-/* The meter itself spoke, be it to refuse. */
-bool reply_is_from_meter(const Reply *reply);

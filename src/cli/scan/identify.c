@@ -1,6 +1,7 @@
 #include "cli/scan/identify.h"
 
 #include "cli/scan/sweep.h"
+#include "meter/meter.h"
 #include "profile/clue.h"
 
 enum { TRIES_MAX = 4, KEPT_REPLIES_MAX = 16 };
@@ -26,10 +27,10 @@ static const Reply *ask(Interview *interview, const Request *request)
     Reply *reply = &interview->asked[slot].reply;
     interview->query.request = interview->asked[slot].request = *request;
     *reply = (Reply){.outcome = OUTCOME_TIMEOUT};
-    for (int tries = 0; tries < TRIES_MAX && !reply_is_from_meter(reply); tries++)
+    for (int tries = 0; tries < TRIES_MAX && !reply_is_answer(reply); tries++)
         if (!asker_ask(interview->asker, &interview->query, reply))
             break;
-    interview->garbled |= !reply_is_from_meter(reply) && reply->outcome != OUTCOME_TIMEOUT;
+    interview->garbled |= !reply_is_answer(reply) && reply->outcome != OUTCOME_TIMEOUT;
     return reply;
 }
 
@@ -38,7 +39,7 @@ static bool fits(Interview *interview, const Profile *profile, OptionValues *opt
     for (size_t i = 0; i < profile->clue_count; i++) {
         const Reply *reply = ask(interview, &profile->clues[i].request);
         const uint8_t *data = reply->outcome == OUTCOME_OK ? reply->data : NULL;
-        if (!reply_is_from_meter(reply) ||
+        if (!reply_is_answer(reply) ||
             !clue_fits(&profile->clues[i], interview->query.address, data, reply->size, options))
             return false;
     }

@@ -147,7 +147,8 @@ static void advise_on_findings(const Report *report, const Asker *asker)
             report_note("address %u is doubled: give one of its meters another", finding->address);
     }
     if (unfinished && !report->as_json)
-        report_note("replace each %s in the configuration, then run 'flowgate check'", UNKNOWN_MARK);
+        report_note("replace each %s in the configuration, then run 'flowgate check'",
+                    UNKNOWN_MARK);
     if (asker->halt == HALT_NEVER_SILENT)
         report_note("the line is never silent: look for another master on it, a faulty device, "
                     "or wiring with A and B swapped or without bias");

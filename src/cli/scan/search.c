@@ -1,6 +1,7 @@
 #include "cli/scan/search.h"
 
 #include "cli/terminal.h"
+#include "meter/meter.h"
 
 enum { PROBES_MAX = 3 };
 
@@ -74,7 +75,7 @@ static void probe_address(Search *search, size_t address)
         if (!asker_ask(search->asker, &probe, &reply))
             return;
         search->probed_us[address] = reply.started_us;
-        if (reply_is_from_meter(&reply) || reply.outcome == OUTCOME_LATE) {
+        if (reply_is_answer(&reply) || reply.outcome == OUTCOME_LATE) {
             identify(search, address);
             return;
         }
