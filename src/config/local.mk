@@ -1,4 +1,5 @@
 libflowgate_a_SOURCES += \
+	src/cli/check.c \
 	src/config/bus.c src/config/bus.h \
 	src/config/compare.c \
 	src/config/config.c src/config/config.h \
@@ -7,3 +8,5 @@ libflowgate_a_SOURCES += \
 	src/config/meter.c src/config/meter.h \
 	src/config/mqtt.c src/config/mqtt.h \
 	src/config/wiring.c src/config/wiring.h
+
+check_PROGRAMS += tests/unit/test_config
