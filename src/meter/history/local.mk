@@ -10,3 +10,6 @@ libflowgate_a_SOURCES += \
 	src/meter/history/seek.c \
 	src/meter/history/tape.c src/meter/history/tape.h \
 	src/meter/history/walk.h
+
+libtestsupport_a_SOURCES += tests/unit/support/logger.c tests/unit/support/logger.h
+check_PROGRAMS += tests/unit/test_history
