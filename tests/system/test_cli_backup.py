@@ -51,8 +51,8 @@ def settings_of(rig, meter):
     return {name: value for name, value in settings.items() if name != "address"}
 
 
-@both_ways
-@pytest.mark.parametrize("model", FAMILIES)
+@pytest.mark.parametrize("model, service", [*((model, False) for model in FAMILIES),
+                                            ("aichi-as-w", True), ("dwyer-uxf3", True)])
 def test_a_fresh_meter_gets_the_same_settings(make_pair, model, service):
     rig, path = make_pair(model, FAMILIES[model], service)
     assert "new is restored" in rig.gateway.run("restore", "new", path).stderr

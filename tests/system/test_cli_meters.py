@@ -60,7 +60,8 @@ def test_a_silent_meter_is_reported(make_rig, service):
     rig = make_rig([WATER], start=service)
     rig.sim.power("water", False)
     done = rig.gateway.run("get", "water", "flow", status=1)
-    assert "no valid reply from address 2" in done.stderr and done.stdout == ""
+    assert re.search("water: (no valid reply from address 2|the meter is offline)", done.stderr)
+    assert done.stdout == ""
 
 
 @both_ways
@@ -167,6 +168,7 @@ def test_a_network_port_never_gets_two_masters(make_rig, cleanup):
     rig.broker.stop()
     assert re.search("in use.*broker", rig.gateway.run("get", "boiler", status=1).stderr)
     assert len(server.find("accepting connection")) == 2
+    rig.gateway.stop()
 
 
 def test_status_shows_meters_and_buses(make_rig, make_simulator):
