@@ -1,0 +1,246 @@
+"""The built package, installed under a real systemd. `scripts/test service` runs this.
+
+Booting and installing are slow, so the tests share one guest and follow the package's life in
+order.
+"""
+
+import json
+import re
+import shlex
+
+import pytest
+from guest import Guest
+from harness import REPOSITORY, run_program
+
+CONFIG = "/etc/flowgate/flowgate.yaml"
+PORT = "/dev/serial/by-id/usb-simulated"
+# An emulated machine on a loaded host may be late with a reply.
+METERS = f"""
+gateway: guest
+state_dir: /var/lib/flowgate
+mqtt: {{url: "mqtt://127.0.0.1:1883", username: guest, password_file: mqtt-password}}
+buses:
+  - name: cellar
+    port: {PORT}
+    meters:
+      - {{name: boiler, model: aichi-ux-15-25, address: 1, interval: 3s, timeout: 5s, access: all}}
+"""
+SECOND_METER = """\
+      - {name: air, model: aichi-as-we, address: 2, options: {diameter: 50}, interval: 3s,
+         timeout: 5s}
+"""
+DROP_IN = """
+[Service]
+LoadCredential=mqtt-password:/etc/flowgate/secret
+"""
+LOGIN = "-h 127.0.0.1 -u guest -P sesame"
+SUBSCRIBE = f"mosquitto_sub {LOGIN} -C 1 -W 100"
+
+
+@pytest.fixture(scope="module")
+def package():
+    [path] = (REPOSITORY / "build/package").glob("flowgate_*.deb")
+    return path
+
+
+@pytest.fixture(scope="module")
+def unpacked(package, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("package") / "files"
+    run_program("dpkg-deb", "--raw-extract", package, folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def booted(package, tmp_path_factory):
+    guest = Guest(tmp_path_factory.mktemp("guest"))
+    try:
+        guest.wait_for_boot()
+        guest.run(f"dpkg --no-triggers --install {shlex.quote(str(package))}")
+        yield guest
+    finally:
+        guest.stop()
+
+
+@pytest.fixture
+def guest(booted, request):
+    failures = request.session.testsfailed
+    yield booted
+    if request.session.testsfailed > failures:
+        print(booted.run("journalctl --lines=40"))
+
+
+def next_reading(guest, meter):
+    return json.loads(guest.run(f"{SUBSCRIBE} -R -t flowgate/guest/{meter}/state"))
+
+
+def test_the_package_holds_all_its_parts(unpacked):
+    profiles = [path.name for path in (REPOSITORY / "conf/profiles").glob("*.yaml")]
+    for path in ["usr/bin/flowgate", "usr/bin/flowgate-sim", "usr/share/man/man1/flowgate.1.gz",
+                 "usr/share/man/man1/flowgate-sim.1.gz", "usr/share/man/man5/flowgate.yaml.5.gz",
+                 "usr/share/bash-completion/completions/flowgate",
+                 *(f"usr/share/flowgate/profiles/{name}" for name in profiles)]:
+        assert (unpacked / path).is_file()
+    assert (unpacked / "DEBIAN/conffiles").read_text().split() == [CONFIG]
+
+
+def test_the_unit_is_valid_and_little_exposed(guest):
+    assert guest.run("systemd-analyze verify --man=no --recursive-errors=no flowgate.service") == ""
+    report = guest.run("systemd-analyze security flowgate.service")
+    assert float(re.search(r"exposure level for flowgate.service: ([\d.]+)", report)[1]) <= 1.5
+
+
+def test_a_fresh_installation_idles_and_says_so(guest):
+    assert guest.run("systemctl is-enabled flowgate") == "enabled"
+    guest.wait_for_service("StatusText", "No meters configured, broker not connected")
+    assert guest.service("ActiveState") == "active"
+    guest.wait_for("journalctl --unit=flowgate --grep='no meters'")
+
+
+def test_it_reads_a_meter_from_inside_the_sandbox(guest):
+    guest.write(CONFIG, METERS)
+    guest.write("/etc/guest.conf", "listener 1883 127.0.0.1\npassword_file /etc/guest.passwords\n")
+    guest.run(f"""
+        mosquitto_passwd -c -b /etc/guest.passwords guest sesame
+        chmod 644 /etc/guest.passwords
+        systemd-run --unit=broker mosquitto -c /etc/guest.conf
+        mkdir -p /dev/serial/by-id /etc/systemd/system/flowgate.service.d
+        systemd-run --unit=meters flowgate-sim --port {PORT} --unpaced --any-line \\
+            aichi-ux-15-25,address=1,frozen=true aichi-as-we,address=2
+        (umask 077; echo sesame >/etc/flowgate/secret)""")
+    guest.write("/etc/systemd/system/flowgate.service.d/password.conf", DROP_IN)
+    # What udev does for a real adapter.
+    guest.wait_for(f"chgrp dialout {PORT} && chmod 660 {PORT}")
+    guest.run("systemctl daemon-reload; systemctl restart flowgate")
+
+    guest.wait_for_service("StatusText", "1 of 1 meter online, broker connected")
+    assert next_reading(guest, "boiler")["flow"] == 12.5
+    process = guest.run(f"cat /proc/{guest.service('MainPID')}/status")
+    assert re.search(r"^Uid:\t[1-9]", process, re.MULTILINE)
+    assert "CapBnd:\t0000000000000000" in process and "Seccomp:\t2" in process
+
+
+def test_the_journal_has_fields_for_bus_and_meter(guest):
+    guest.write(CONFIG, METERS + SECOND_METER.replace("address: 2", "address: 9")
+                .replace("5s}", "300ms}"))
+    guest.run("systemctl reload flowgate")
+    guest.wait_for("journalctl --unit=flowgate BUS=cellar METER=air --grep=offline")
+    guest.wait_for_service("StatusText", "1 of 2 meters online, broker connected")
+
+
+def test_a_reload_takes_a_good_file_and_refuses_a_bad_one(guest):
+    process = guest.service("MainPID")
+    guest.write(CONFIG, METERS + SECOND_METER)
+    guest.run("systemctl reload flowgate")
+    guest.wait_for_service("StatusText", "2 of 2 meters online, broker connected")
+
+    guest.write(CONFIG, METERS.replace("interval", "intervall"))
+    assert guest.attempt("systemctl reload flowgate")[0] != 0
+    guest.wait_for("journalctl --unit=flowgate --grep='flowgate.yaml:9.*intervall'")
+    assert "flow_actual" in next_reading(guest, "air")
+    assert guest.service("MainPID") == process
+    guest.write(CONFIG, METERS)
+
+
+def test_the_sandbox_lets_it_learn_whether_the_clock_is_synchronised(guest):
+    def sync_clock():
+        return json.loads(guest.run(f"mosquitto_rr {LOGIN} -W 100 -t flowgate/guest/air/sync_clock"
+                                    "/set -e flowgate/guest/air/result -m PRESS"))
+
+    assert "synchronised" in sync_clock()["message"]
+    # What a time service does: ADJ_MAXERROR, to 0.
+    guest.run("python3 -I -S -c 'from ctypes import *; CDLL(None).adjtimex((c_uint * 64)(4))'")
+    assert sync_clock()["status"] == "ok"
+
+
+def test_the_sandbox_allows_serial_ports_but_no_other_device_or_file(guest):
+    probe = """
+import errno, os
+def attempt(path, flags):
+    try:
+        os.open(path, flags | os.O_NONBLOCK | os.O_NOCTTY)
+        return "ok"
+    except OSError as error:
+        return errno.errorcode[error.errno]
+print(attempt("/etc/flowgate/open", os.O_WRONLY),
+      *(attempt("/dev/probe-" + name, os.O_RDWR) for name in ("usb", "acm", "uart", "other")))
+"""
+    guest.write("/etc/flowgate/probe.py", probe)
+    guest.write("/etc/systemd/system/probe.conf", """
+[Service]
+Type=oneshot
+Restart=no
+WatchdogSec=0
+ExecStart=
+ExecStart=/usr/bin/python3 -I -S /etc/flowgate/probe.py
+StandardOutput=file:/run/probed
+""")
+    output = guest.run("""
+        cd /dev
+        mknod -m 666 probe-usb c 188 0; mknod -m 666 probe-acm c 166 0
+        mknod -m 666 probe-uart c 4 66; mknod -m 666 probe-other c 1 11
+        install -m 666 /dev/null /etc/flowgate/open
+        cd /etc/systemd/system
+        cat /lib/systemd/system/flowgate.service probe.conf >probe.service
+        systemctl start probe
+        rm /etc/flowgate/{open,probe.py}
+        cat /run/probed""")
+    file, *ports, other_device = output.split()
+    assert (file, other_device) == ("EROFS", "EPERM")
+    # The guest has no drivers for USB, so getting as far as ENXIO is success.
+    assert set(ports) <= {"ok", "ENXIO", "ENODEV"}
+
+
+def test_the_watchdog_restarts_a_frozen_daemon(guest):
+    assert guest.service("WatchdogUSec") == "30s"
+    limit = "/etc/systemd/system/flowgate.service.d/watchdog.conf"
+    guest.write(limit, "[Service]\nWatchdogSec=10s\nTimeoutAbortSec=1s\n")
+    guest.run(f"systemctl daemon-reload; systemctl restart flowgate; rm {limit}")
+    frozen = guest.service("MainPID")
+    guest.run(f"kill -STOP {frozen}")
+
+    guest.wait_for("journalctl --unit=flowgate --grep='Watchdog timeout'")
+    guest.wait_for_service("StatusText", "1 of 1 meter online, broker connected")
+    assert next_reading(guest, "boiler")["flow"] == 12.5
+    assert guest.service("MainPID") != frozen
+
+
+def test_a_stop_is_clean_and_says_offline(guest):
+    guest.run("systemctl daemon-reload; systemctl stop flowgate")
+    assert (guest.service("Result"), guest.service("ExecMainStatus")) == ("success", "0")
+    assert guest.run(f"{SUBSCRIBE} -t flowgate/guest/status") == "offline"
+
+
+def test_a_bad_configuration_fails_the_unit_without_a_loop(guest):
+    guest.write(CONFIG, "buses: 7\n")
+    assert guest.attempt("systemctl start flowgate")[0] != 0
+    assert (guest.service("SubState"), guest.service("ExecMainStatus")) == ("failed", "78")
+    assert f"{CONFIG}:1" in guest.service("StatusText")
+    guest.write(CONFIG, METERS)
+
+
+def test_the_service_finds_a_meter_that_was_moved_from_a_shell(guest):
+    technician = "setpriv --reuid=nobody --regid=nogroup --groups=dialout"
+    guest.run(f"flowgate set boiler address=6; {technician} flowgate set boiler address=7")
+    assert guest.run("find /var/lib/flowgate ! -group dialout -o ! -perm -g+w") == ""
+    guest.run("systemctl start flowgate")
+    assert next_reading(guest, "boiler")["flow"] == 12.5
+
+
+def test_an_upgrade_keeps_configuration_and_state(guest, unpacked):
+    control = unpacked / "DEBIAN/control"
+    control.write_text(re.sub(r"(?m)^Version: .*", r"\g<0>+1", control.read_text()))
+    newer = unpacked.with_name("newer.deb")
+    run_program("dpkg-deb", "--root-owner-group", "-Znone", "--build", unpacked, newer)
+    process = guest.service("MainPID")
+
+    guest.run(f"dpkg --no-triggers --install {newer}")
+    assert guest.run(f"cat {CONFIG}") == METERS.strip()
+    assert guest.service("MainPID") not in (process, "0")
+    # Only the state folder knows that the meter is now at address 7.
+    assert next_reading(guest, "boiler")["flow"] == 12.5
+
+
+def test_a_purge_leaves_no_service_and_no_state(guest):
+    guest.run("dpkg --no-triggers --purge flowgate")
+    assert guest.service("ActiveState") == "inactive"
+    guest.run(f"test ! -e /var/lib/flowgate; test ! -e {CONFIG}")
