@@ -10,3 +10,4 @@ libflowgate_a_SOURCES += \
 	src/config/wiring.c src/config/wiring.h
 
 check_PROGRAMS += tests/unit/test_config
+dist_man_MANS += docs/man/flowgate.yaml.5
