@@ -9,3 +9,6 @@ libflowgate_a_SOURCES += \
 	src/bus/silence.c src/bus/silence.h \
 	src/bus/stats.h \
 	src/bus/worker.c src/bus/worker.h
+
+libtestsupport_a_SOURCES += tests/unit/support/model_bus.c tests/unit/support/model_bus.h
+check_PROGRAMS += tests/unit/test_meter tests/unit/test_scheduler

@@ -107,7 +107,10 @@ static int64_t background_due_us(const Meter *meter, Work work)
     if (has_duty && !is_settled)
         return TIME_NEVER;
 
+    /* What a command has made unknown, it reads back itself. */
     const bool is_setup = has_duty && refresh_is_setup(&meter->refresh, state);
+    if (is_setup && orders_are_reading_back(&meter->orders))
+        return TIME_NEVER;
     if (work != WORK_HISTORY)
         return has_duty && is_setup == (work == WORK_SETUP) ? refresh_due_us(&meter->refresh, state)
                                                             : TIME_NEVER;

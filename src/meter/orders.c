@@ -176,6 +176,11 @@ bool orders_knock_at(const Orders *orders, uint8_t *address)
     return true;
 }
 
+bool orders_are_reading_back(const Orders *orders)
+{
+    return orders->first && orders->first->change.phase == CHANGE_READING_BACK;
+}
+
 void orders_reply(Orders *orders, const Reply *reply)
 {
     Order *order = orders->first;

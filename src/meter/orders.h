@@ -35,6 +35,7 @@ int64_t orders_due_us(const Orders *orders);
 Request orders_request(Orders *orders, int64_t utc_us);
 /* Whether the next request is a knock at another address, and at which. */
 bool orders_knock_at(const Orders *orders, uint8_t *address);
+bool orders_are_reading_back(const Orders *orders);
 /* A write and a knock take any outcome; a read, only an answer. */
 void orders_reply(Orders *orders, const Reply *reply);
 /* Moves on as far as it can without the bus; call it after a poll's step too. */

@@ -67,9 +67,10 @@ Request refresh_request(Refresh *refresh, MeterState *state, int64_t now_us)
         return refresh->pass.request;
 
     refresh->is_setup = refresh_is_setup(refresh, state);
-    refresh->is_full = refresh->is_setup || now_us >= full_due_us(refresh, state);
+    refresh->is_full =
+        refresh->is_setup ? refresh->full_us == 0 : now_us >= full_due_us(refresh, state);
     if (refresh->is_setup)
-        pass_begin(&refresh->pass, state, kept_points(state));
+        pass_begin(&refresh->pass, state, unknown_points(state));
     else if (refresh->is_full)
         pass_begin_retrying(&refresh->pass, state, kept_points(state), lacking_points(state));
     else
@@ -86,13 +87,14 @@ bool refresh_reply(Refresh *refresh, MeterState *state, const Reply *reply, int6
     if (!pass_is_done(&refresh->pass))
         return false;
 
-    refresh->brief_us = now_us;
+    if (!refresh->is_setup)
+        refresh->brief_us = now_us;
     if (refresh->is_full)
         refresh->full_us = now_us + SETTINGS_INTERVAL_US;
-    if (points_empty(points_common(refresh->pass.failed, state->scales)))
-        state->scales_read_us = now_us;
-    else
+    if (!points_empty(points_common(refresh->pass.failed, state->scales)))
         state->doubted = state->scales;
+    else if (!refresh->is_setup)
+        state->scales_read_us = now_us;
     state_report_settings(state);
     return refresh->is_full;
 }

@@ -10,7 +10,7 @@ typedef struct {
     bool is_setup;    /* the pass reads settings that were not known */
     bool is_full;     /* ... all the settings */
     int64_t full_us;  /* when all are due next; 0 before the first time */
-    int64_t brief_us; /* when the last pass of any kind ended */
+    int64_t brief_us; /* when the last pass that was no setup ended */
 } Refresh;
 
 /* Whether its next work is WORK_SETUP rather than WORK_REFRESH. */

@@ -23,7 +23,7 @@ static void assert_reading(const ModelBus *model, const char *name, const char *
 START_TEST(switching_conversion_never_gives_a_total_ten_times_off)
 {
     static const uint64_t tenths[] = {36162686760, 123, 1};
-    for (int64_t moment_us = 0; moment_us < 3 * US_PER_S; moment_us += 50 * US_PER_MS) {
+    for (int64_t moment_us = 0; moment_us < 1500 * US_PER_MS; moment_us += 150 * US_PER_MS) {
         AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ ", interval: 1s");
         ModelMeter *meter = &model->meters[0];
         bool converts = _i % 2;

@@ -40,7 +40,7 @@ START_TEST(no_query_comes_too_early_on_a_mixed_bus)
         const int64_t needed_us = time_later(standby_us[last->meter], standby_us[next->meter]);
         const int64_t excess_us = next->started_us - last->ended_us - needed_us - MARGIN_US;
         if (excess_us < 0 || excess_us > 1000)
-            ck_abort_msg("exchange %zu is off by %d us", i, (int)excess_us);
+            ck_abort_msg("exchange %zu (%zu after %zu) is off by %d us", i, next->meter, last->meter, (int)excess_us);
     }
     ck_assert_uint_gt(model->exchange_count, 4000);
 }
