@@ -1,0 +1,144 @@
+"""Measures Flowgate against the wire's limit and a pymodbus loop, and prints a Markdown table."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import platform
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Callable, Iterator
+
+import workloads
+from polling import POLL_LIMIT, Observation, Plant, observe
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    form: str  # how its figures are printed
+    target: float
+    flowgate: float
+    baseline: float | None = None
+    at_least: bool = False
+
+    def __str__(self) -> str:
+        met = self.flowgate >= self.target if self.at_least else self.flowgate <= self.target
+        cells = [self.work, f"{'≥' if self.at_least else '≤'} {self.form.format(self.target)}",
+                 self.form.format(self.flowgate), "met" if met else "**missed**",
+                 "" if self.baseline is None else self.form.format(self.baseline),
+                 f"{self.flowgate / self.baseline:.2f}" if self.baseline else ""]
+        return f"| {' | '.join(cells)} |"
+
+
+Pair = tuple[Observation, Observation]
+RATIO, MS, MB, COUNT = "{:.3f}", "{:.2f} ms", "{:.1f} MB", "{:,.0f}"
+
+
+def both(plant: Plant, seconds: float, baseline_seconds: float = 8) -> Pair:
+    """The baseline's rounds are all alike, so a shorter look at it will do."""
+    return observe(plant, "flowgate", seconds), observe(plant, "baseline", baseline_seconds)
+
+
+def compare(work: str, form: str, target: float, pair: Pair,
+            figure: Callable[[Observation], float]) -> Row:
+    return Row(work, form, target, figure(pair[0]), figure(pair[1]))
+
+
+def worst_round(seen: Observation) -> float:
+    return max(seen.round_ratios())
+
+
+def tight(_: bool) -> Iterator[Row]:
+    pair = both(Plant(margin=0), 15)
+    yield compare("8 meters, `margin: 0ms`: round ÷ limit", RATIO, 1.004, pair, worst_round)
+    yield compare("The same: standby violations", COUNT, 0, pair, lambda seen: seen.violations)
+
+
+def eight(_: bool) -> Iterator[Row]:
+    pair = both(Plant(), 30, 12)
+    yield compare("8 meters: round ÷ limit", RATIO, 1.02, pair, worst_round)
+    yield compare("Interval far too short: longest wait ÷ limit", RATIO, 1.1, pair,
+                  Observation.longest_wait_ratio)
+    yield compare("Last byte of a reply to the subscriber, median", MS, 0.6, pair,
+                  lambda seen: 1000 * seen.median_latency())
+    yield compare("CPU time per poll", MS, 0.4, pair, lambda seen: 1000 * seen.cpu_per_poll())
+    yield compare("Memory (PSS), 8 meters", MB, 4, pair, lambda seen: seen.after.pss_mb)
+
+
+def full_bus(_: bool) -> Iterator[Row]:
+    yield compare("31 meters: round ÷ limit", RATIO, 1.02, both(Plant(31), 17, 7), worst_round)
+
+
+def dead(_: bool) -> Iterator[Row]:
+    yield compare("8 live and 2 dead meters: round ÷ limit", RATIO, 1.06,
+                  both(Plant(dead=2), 40, 11), worst_round)
+
+
+def commands(_: bool) -> Iterator[Row]:
+    delays = sorted(workloads.command_delays(100))
+    yield Row("Command to its first byte on a full bus, p99", "{:.1f} ms", 1000 * POLL_LIMIT + 10,
+              1000 * delays[math.ceil(0.99 * len(delays)) - 1])
+
+
+def many_buses(_: bool) -> Iterator[Row]:
+    pair = both(Plant(31, buses=16), 17, 7)
+    one_bus = observe(Plant(31), "flowgate", 17)
+    yield compare("16 buses of 31: slowest round ÷ limit", RATIO, 1.02, pair, worst_round)
+    yield compare("The same: memory (PSS)", MB, 20, pair, lambda seen: seen.after.pss_mb)
+    yield Row("The same: CPU time per poll ÷ that with one bus", "{:.2f}", 1.1,
+              pair[0].cpu_per_poll() / one_bus.cpu_per_poll())
+
+
+def replay(_: bool) -> Iterator[Row]:
+    seen = workloads.replay(100_000)
+    yield Row("Replay of 100,000 spooled readings, per second", COUNT, 5000, seen.per_second,
+              at_least=True)
+    yield Row("Meanwhile: longest silence before a poll (102 ms when idle)", "{:.1f} ms", 112,
+              1000 * seen.longest_silence)
+
+
+def history(full: bool) -> Iterator[Row]:
+    count = 6600 if full else 600
+    yield Row(f"{count:,} history records on an idle bus ÷ limit", RATIO, 1.05,
+              workloads.history_ratio(count))
+
+
+def idle(_: bool) -> Iterator[Row]:
+    yield compare("Wake-ups a second between polls", "{:.1f}", 5, both(Plant(interval=60), 10, 5),
+                  Observation.wakeups_per_second)
+
+
+PARTS = {part.__name__: part for part in
+         [tight, eight, full_bus, dead, commands, many_buses, replay, history, idle]}
+
+
+def describe_machine() -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
+            f"Linux {platform.release()}; load {os.getloadavg()[0]:.2f} at the start")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("--full", action="store_true",
+                        help="fetch all 6,600 history records, which takes 10 minutes more")
+    parser.add_argument("parts", nargs="*", metavar="PART",
+                        help=f"{', '.join(PARTS)} (default: all)")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part is called {', '.join(sorted(unknown))}")
+
+    print(describe_machine(), file=sys.stderr)
+    print("| Work | Target | Flowgate | | Baseline | Flowgate ÷ baseline |")
+    print("|---|---|---|---|---|---|", flush=True)
+    for name in options.parts or PARTS:
+        for row in PARTS[name](options.full):
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()

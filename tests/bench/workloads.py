@@ -1,0 +1,92 @@
+"""Work that only Flowgate does: commands, the spool's replay, a meter's log."""
+
+from __future__ import annotations
+
+import json
+import random
+import sqlite3
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import Client, SimMeter, bus_config
+from harness.client import ROOT
+from polling import (CHARACTER, POLL_LIMIT, READINGS, Plant, answered_polls, configure, stage_for,
+                     start_polling)
+from stage import Arrival, Stage, set_stage
+
+HISTORY = 0x0400
+# Query, reply and the silence after it, and the simulated meter's delay.
+RECORD_LIMIT = (8 + 49 + 3.5) * CHARACTER + 0.030
+
+
+def wait_for_count(stage: Stage, leaf: str, count: int, timeout: float) -> list[Arrival]:
+    deadline = time.monotonic() + timeout
+    while len(arrivals := stage.subscriber.arrivals(leaf)) < count:
+        assert time.monotonic() < deadline, f"only {len(arrivals)} of {count} came on {leaf}"
+        time.sleep(1)
+    return arrivals
+
+
+def command_delays(count: int) -> list[float]:
+    """From publishing a command at a random moment to its first byte on a full bus."""
+    plant = Plant()
+    chance = random.Random(1)
+    with stage_for(plant) as stage, Client(stage.broker.port, filters=["+/result"]) as client:
+        start_polling(stage, plant, "flowgate")
+        sent = []
+        for _ in range(count):
+            # The meter holds this value, so the command is one read; a poll then has its turn.
+            topic = f"m0-{chance.randint(1, plant.live)}/moving_average/set"
+            time.sleep(0.11 + chance.random() * POLL_LIMIT)
+            sent.append(time.monotonic())
+            assert client.command(topic, "4")["status"] == "ok"
+        starts = [each.time for each in stage.buses[0].exchanges() if each.start != READINGS]
+    return [next(start for start in starts if start > moment) - moment for moment in sent]
+
+
+def fill_spool(path: Path, count: int) -> None:
+    units = {"flow": "m³/h", "pressure": "kPa", "temperature": "°C", "total": "m³",
+             "trip_total": "m³"}
+    state = {"time": "2026-03-01T10:15:30.123Z", "flow": 12.51, "pressure": 2.25,
+             "temperature": 18.5, "trip_total": 345.67, "error_code": 0, "errors": [],
+             "units": units}
+    rows = ((f"{ROOT}/m0-{number % 8 + 1}/backlog",
+             json.dumps({**state, "total": number}, ensure_ascii=False)) for number in range(count))
+    path.parent.mkdir()
+    with closing(sqlite3.connect(path)) as spool, spool:
+        spool.execute("PRAGMA user_version = 1")
+        spool.execute("CREATE TABLE spool"
+                      "(id INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload TEXT NOT NULL)")
+        spool.executemany("INSERT INTO spool(topic, payload) VALUES (?, ?)", rows)
+
+
+@dataclass(frozen=True)
+class Replay:
+    per_second: float
+    longest_silence: float  # before any query meanwhile
+
+
+def replay(count: int) -> Replay:
+    plant = Plant()
+    with stage_for(plant, "backlog") as stage:
+        gateway = stage.make_gateway(configure(stage, plant))
+        fill_spool(gateway.state_dir / "spool.db", count)
+        gateway.start()
+        arrivals = wait_for_count(stage, "backlog", count, timeout=300)
+        assert {json.loads(each.payload)["total"] for each in arrivals} >= set(range(count))
+        start, end = arrivals[0].time, arrivals[count - 1].time
+        silences = [poll.silence or 0 for poll in answered_polls(stage, start, end)[0]]
+        return Replay(count / (end - start), max(silences))
+
+
+def history_ratio(count: int) -> float:
+    """The first `count` records of a full AS-W log: from the first query for it to the last one."""
+    with set_stage([[SimMeter("gas", "aichi-as-w", 1)]], ["history"]) as stage:
+        simulator = stage.buses[0]
+        simulator.fill_history("gas", 6600)
+        stage.make_gateway([bus_config(simulator, interval="1h", history="all")]).start()
+        arrivals = wait_for_count(stage, "history", count, timeout=60 + 2 * count * RECORD_LIMIT)
+        start = next(each.time for each in simulator.exchanges() if each.start >= HISTORY)
+        return (arrivals[count - 1].time - start) / (count * RECORD_LIMIT)
