@@ -3,8 +3,8 @@
 
 #include "line/frame.h"
 
-/* The meter found the query's LRC wrong. */
-enum { ASCII_ERROR_LRC = 2 };
+/* The meter has no such function code, or found the query's LRC wrong. */
+enum { ASCII_ERROR_FUNCTION = 1, ASCII_ERROR_LRC = 2 };
 
 void ascii_build(const Query *query, QueryFrame *frame);
 Parse ascii_parse(const uint8_t *bytes, size_t size, Frame *frame);

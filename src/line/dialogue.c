@@ -70,6 +70,9 @@ static void take_answer(Dialogue *dialogue, const Frame *frame)
     dialogue->is_answered = true;
     reply->outcome = outcome_of(frame);
     reply->exception = frame->exception;
+    /* An ASCII function code names a value, as a Modbus address does. */
+    if (frame->function == FUNCTION_ASCII_READ && frame->exception == ASCII_ERROR_FUNCTION)
+        reply->exception = EXCEPTION_ADDRESS;
     reply->write_echo = frame->write_echo;
     reply->size = frame->data_size;
     if (frame->data_size)

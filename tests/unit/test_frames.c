@@ -224,7 +224,7 @@ START_TEST(ascii_frames)
 
     ck_assert(read_ascii_flow(wire, ":120310021.51B3\r\n").outcome == OUTCOME_BAD_CHECKSUM);
     Reply reply = read_ascii_flow(wire, ":1283100170\r\n");
-    ck_assert(reply.outcome == OUTCOME_EXCEPTION && reply.exception == EXCEPTION_FUNCTION);
+    ck_assert(reply.outcome == OUTCOME_EXCEPTION && reply.exception == EXCEPTION_ADDRESS);
     ck_assert(read_ascii_flow(wire, ":128310026F\r\n").outcome == OUTCOME_BAD_CHECKSUM);
     ck_assert(read_ascii_flow(wire, ":120300021.50B4\r\n").outcome == OUTCOME_GARBLED);
     ck_assert(read_ascii_flow(wire, ":110310021.50B4\r\n").outcome == OUTCOME_WRONG_ADDRESS);

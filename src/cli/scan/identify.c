@@ -5,17 +5,37 @@
 #include "profile/clue.h"
 
 enum { TRIES_MAX = 4, KEPT_REPLIES_MAX = 16 };
+/* Fewer stray bytes than the shortest frame has are glitches, not a second voice. */
+enum { VOICE_BYTES_MIN = 5, NOISY_EXCHANGES_MAX = 2 };
 
 typedef struct {
     Asker *asker;
     Query query;
-    bool garbled;
+    int exchange_count, noisy_count;
     size_t asked_count;
     struct {
         Request request;
         Reply reply;
     } asked[KEPT_REPLIES_MAX]; /* the latest, in a ring */
 } Interview;
+
+/* Of two meters at one address, either may get a sound frame through: it proves nothing. */
+static bool is_garbled(const Interview *interview)
+{
+    return interview->noisy_count > NOISY_EXCHANGES_MAX &&
+           2 * interview->noisy_count > interview->exchange_count;
+}
+
+static bool try_once(Interview *interview, Reply *reply)
+{
+    Asker *asker = interview->asker;
+    size_t stray_bytes = asker->stray_bytes;
+    if (is_garbled(interview) || !asker_ask(asker, &interview->query, reply))
+        return false;
+    interview->exchange_count++;
+    interview->noisy_count += asker->stray_bytes - stray_bytes >= VOICE_BYTES_MIN;
+    return true;
+}
 
 static const Reply *ask(Interview *interview, const Request *request)
 {
@@ -28,9 +48,8 @@ static const Reply *ask(Interview *interview, const Request *request)
     interview->query.request = interview->asked[slot].request = *request;
     *reply = (Reply){.outcome = OUTCOME_TIMEOUT};
     for (int tries = 0; tries < TRIES_MAX && !reply_is_answer(reply); tries++)
-        if (!asker_ask(interview->asker, &interview->query, reply))
+        if (!try_once(interview, reply))
             break;
-    interview->garbled |= !reply_is_answer(reply) && reply->outcome != OUTCOME_TIMEOUT;
     return reply;
 }
 
@@ -78,6 +97,11 @@ static void try_models(Interview *interview, const Catalog *catalog, const Query
     }
 }
 
+Finding finding_garbled(const Query *probe)
+{
+    return (Finding){probe->address, probe->protocol, probe->line, .garbled = true};
+}
+
 Finding identify_meter(Asker *asker, const Catalog *catalog, const Query *probe)
 {
     Interview interview = {.asker = asker, .query = *probe};
@@ -93,6 +117,5 @@ Finding identify_meter(Asker *asker, const Catalog *catalog, const Query *probe)
     /* Another make's first read might touch a system address of a meter that is known by now. */
     if (finding.model_count == 0)
         try_models(&interview, catalog, probe, false, &finding);
-    finding.garbled = finding.model_count == 0 && interview.garbled;
-    return finding;
+    return is_garbled(&interview) ? finding_garbled(probe) : finding;
 }

@@ -12,8 +12,9 @@ typedef struct {
     size_t model_count; /* 0: none fits; above 1: they answer alike */
     const Profile *models[FINDING_MODELS_MAX];
     OptionValues options; /* of the first model */
-    bool garbled;         /* a read that would have told more got only spoilt replies */
+    bool garbled;         /* too many replies were spoilt to trust any */
 } Finding;
 
+Finding finding_garbled(const Query *probe);
 /* `probe` is the query that the meter answered. */
 Finding identify_meter(Asker *asker, const Catalog *catalog, const Query *probe);

@@ -85,30 +85,37 @@ static void probe_address(Search *search, size_t address)
     }
     if (garbled_count == PROBES_MAX) {
         search->settled[address] = true;
-        report_add(search->report, &(Finding){.address = probe.address,
-                                              .protocol = probe.protocol,
-                                              .line = probe.line,
-                                              .garbled = true});
+        Finding finding = finding_garbled(&probe);
+        report_add(search->report, &finding);
     } else if (garbled_count > 0) {
         suspect_recent(search);
     }
 }
 
+/* When the last reply to the probes so far must have come. */
+static int64_t heard_out_us(const Search *search)
+{
+    Query patient = search->sweep->probe;
+    patient.response_us = search->sweep->patience_us;
+    int64_t timeout_us = query_timeout_us(&patient, search->report->scope->port.transport);
+    int64_t until_us = 0;
+    for (size_t address = 0; address < ADDRESS_COUNT; address++)
+        if (search->probed_us[address] && !search->settled[address])
+            until_us = time_later(until_us, search->probed_us[address] + timeout_us);
+    return until_us;
+}
+
 static void probe_all(Search *search, const bool addresses[ADDRESS_COUNT])
 {
     Asker *asker = search->asker;
-    bool probed = false;
     for (size_t address = 0; address < ADDRESS_COUNT && !asker->halt; address++) {
         if (addresses[address] && !search->settled[address]) {
             probe_address(search, address);
             identify_latecomers(search);
-            probed = !search->settled[address] || probed;
         }
     }
     /* Slow meters must be heard out before the line settings change. */
-    int64_t rest_us = search->sweep->patience_us - search->sweep->probe.response_us;
-    if (probed)
-        asker_listen(asker, clock_monotonic_us() + rest_us);
+    asker_listen(asker, heard_out_us(search));
     identify_latecomers(search);
 }
 
