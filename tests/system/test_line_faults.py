@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 from harness import SimMeter, bus_config, wait_until
 from harness.lines import (BOILER, BOILER_VALUES, TWINS, assert_readings_stay, bus_stats,
-                           install_twins_profile, outcomes)
+                           install_twins_profile, open_files, outcomes)
 
 READINGS = 0x0200
 WATER = SimMeter("water", "dwyer-uxf3", 2, frozen=True)
@@ -102,15 +102,11 @@ def test_an_unplugged_adapter_is_let_go_and_picked_up_again(
     gateway.start()
     client.wait_for("boiler/settings")
 
-    def open_terminals():
-        folder = f"/proc/{gateway.process.pid}/fd"
-        paths = {os.path.realpath(f"{folder}/{fd}") for fd in os.listdir(folder)}
-        return {path for path in paths if path.startswith("/dev/pts/")}
-
     since = client.mark()
     lost.unplug()
     client.wait_for("boiler/status", "offline", since=since)
-    assert open_terminals() == {os.path.realpath(other.port)}
+    terminals = {path for path in open_files(gateway) if path.startswith("/dev/pts/")}
+    assert terminals == {os.path.realpath(other.port)}
     assert_readings_stay(client, "other", BOILER_VALUES)
 
     # The adapter that comes back is one that echoes.

@@ -9,8 +9,8 @@ from decimal import Decimal
 
 import pytest
 from harness import Process, SimMeter, free_port, meter_config, wait_until
-from harness.lines import (BOILER, BOILER_VALUES, TWINS, assert_readings_stay, install_twins_profile,
-                           outcomes)
+from harness.lines import (BOILER, BOILER_VALUES, TWINS, assert_readings_stay,
+                           install_twins_profile, open_files, outcomes)
 from pymodbus.utilities import computeCRC
 
 PYMODBUS_SERVER = """
@@ -41,9 +41,10 @@ def serve(cleanup):
 
 @pytest.fixture
 def serve_ser2net(serve, tmp_path):
-    def start(sim, port):
+    def start(sim, port, idle_timeout_s=0):
         path = tmp_path / "ser2net.yaml"
         path.write_text(f"connection: &bus\n  accepter: tcp,127.0.0.1,{port}\n"
+                        f"  timeout: {idle_timeout_s}\n"
                         f"  connector: serialdev,{os.path.realpath(sim.port)},9600n81,local\n")
         return serve("/usr/sbin/ser2net", "-n", "-u", "-c", path, "-P", tmp_path / "ser2net.pid")
     return start
@@ -76,6 +77,23 @@ def test_a_server_that_is_absent_or_goes_away_is_picked_up(make_rig, serve_ser2n
     rig.client.wait_for("boiler/status", "offline", since=since)
     serve_ser2net(rig.sim, port)
     assert_readings_stay(rig.client, "boiler", BOILER_VALUES)
+
+
+def test_a_server_that_drops_idle_clients_takes_no_meter_offline(make_rig, serve_ser2net):
+    port = free_port()
+    rig = make_rig([BOILER], start=False, interval="1h",
+                   bus={"port": f"rtu+tcp://127.0.0.1:{port}"})
+    serve_ser2net(rig.sim, port, idle_timeout_s=2)
+    rig.start()
+
+    def sockets():
+        return {path for path in open_files(rig.gateway) if "socket:" in path}
+
+    since, before = rig.client.mark(), sockets()
+    wait_until(lambda: sockets() - before, "a new connection")
+    assert rig.client.command("boiler/clear_alarm/set")["status"] == "ok"
+    assert rig.sim.status("boiler")["alarm_clears"] == 1
+    assert rig.client.messages("boiler/status", "offline", since=since) == []
 
 
 def test_a_scan_works_through_ser2net(make_rig, serve_ser2net):

@@ -72,7 +72,8 @@ def test_a_slow_meters_late_answer_is_credited_to_it(make_simulator, scan):
     result = json.loads(scan(sim.port, "--address=1-9", *FACTORY_AICHI, "--json").stdout)
     line = {"baud": 9600, "parity": "none", "stop_bits": 1, "options": {}}
     assert sorted(result.pop("meters"), key=lambda meter: meter["address"]) == [
-        {"address": 2, "model": "aichi-as-we", "alike": [], "missing_options": ["diameter"], **line},
+        {"address": 2, "model": "aichi-as-we", "alike": [], "missing_options": ["diameter"],
+         **line},
         {"address": 7, "model": "aichi-ux-15-25", "alike": [], "missing_options": [], **line},
         {"address": 9, "model": "aichi-as-w", "alike": ["aichi-as-c"], "missing_options": [],
          **line}]

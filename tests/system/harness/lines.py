@@ -1,7 +1,10 @@
 """What the tests of serial lines and network links share."""
 
 import json
+import os
+from contextlib import suppress
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 from .client import Client
@@ -32,6 +35,14 @@ def assert_readings_stay(client: Client, meter: str, values: dict[str, Any]) -> 
     client.wait_for_count(2, f"{meter}/state", since=client.mark())
     for message in client.messages(f"{meter}/state"):
         assert {name: message.exact[name] for name in values} == values
+
+
+def open_files(gateway: Gateway) -> set[str]:
+    targets = set()
+    for link in Path(f"/proc/{gateway.process.pid}/fd").iterdir():
+        with suppress(FileNotFoundError):
+            targets.add(os.readlink(link))
+    return targets
 
 
 def bus_stats(client: Client) -> Any:
