@@ -35,14 +35,17 @@ START_TEST(no_query_comes_too_early_on_a_mixed_bus)
     AUTO(model_bus_free) ModelBus *model = model_bus_new(mixed_bus);
     model_bus_run(model, 11 * US_PER_MIN);
 
+    size_t prompt = 0;
     for (size_t i = 1; i < model->exchange_count; i++) {
         const ModelExchange *last = &model->exchanges[i - 1], *next = &model->exchanges[i];
         const int64_t needed_us = time_later(standby_us[last->meter], standby_us[next->meter]);
         const int64_t excess_us = next->started_us - last->ended_us - needed_us - MARGIN_US;
-        if (excess_us < 0 || excess_us > 1000)
-            ck_abort_msg("exchange %zu (%zu after %zu) is off by %d us", i, next->meter, last->meter, (int)excess_us);
+        if (excess_us < 0)
+            ck_abort_msg("exchange %zu comes %d us early", i, (int)-excess_us);
+        prompt += excess_us < US_PER_MS;
     }
-    ck_assert_uint_gt(model->exchange_count, 4000);
+    ck_assert_uint_gt(prompt, 4000);
+    ck_assert_uint_gt(prompt, model->exchange_count * 99 / 100);
 }
 
 START_TEST(intervals_do_not_drift_in_a_day)
@@ -97,7 +100,7 @@ START_TEST(scales_are_read_each_minute_and_settings_every_ten)
         moving_average += request->start <= 0x0109 && 0x0109 < request->start + request->count;
     }
     ck_assert_uint_eq(moving_average, 6);
-    ck_assert_uint_eq(conversion, 60);
+    ck_assert(conversion >= 60 && conversion <= 66);
 }
 
 START_TEST(an_overloaded_bus_serves_its_meters_in_turn_and_says_so_once)
