@@ -122,6 +122,8 @@ static Value decode_time(const Image *image, const Point *point)
 
 static const char *unit_from_setting(const Image *image, const Point *setting)
 {
+    if (setting->rules->if_lacking && !points_contain(image_present(image), setting->index))
+        return setting->rules->if_lacking->text;
     const Variant *variant = image_has(image, setting) ? image_variant(image, setting) : NULL;
     Decimal code;
     if (!variant || !read_number(setting->rules, image_words(image, setting), &code))

@@ -1,6 +1,11 @@
 libbase_a_SOURCES += src/base/decimal.c src/base/decimal.h
 
 libflowgate_a_SOURCES += \
+	src/cli/models.c \
+	src/cli/models/details.c src/cli/models/details.h \
+	src/cli/models/json.c \
+	src/cli/models/page.c src/cli/models/page.h \
+	src/cli/models/reference.c src/cli/models/reference.h \
 	src/profile/catalog.c src/profile/catalog.h \
 	src/profile/clue.c src/profile/clue.h \
 	src/profile/codec.c src/profile/codec.h \
@@ -44,3 +49,12 @@ check_PROGRAMS += \
 	tests/unit/test_profile_encode \
 	tests/unit/test_profile_language \
 	tests/unit/test_profile_plan
+
+# Run this after changing a profile; a test fails until the reference is current.
+.PHONY: model-docs
+model-docs: flowgate$(EXEEXT)
+	./flowgate models -c none.yaml --markdown > $(srcdir)/docs/models/README.md
+	for model in $$(sed -n 's/^| .*`\(.*\)`.*|$$/\1/p' $(srcdir)/docs/models/README.md); do \
+		./flowgate models -c none.yaml --markdown $$model > $(srcdir)/docs/models/$$model.md \
+			|| exit; \
+	done
