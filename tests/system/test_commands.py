@@ -13,10 +13,14 @@ FAST = {"sim": {"paced": False}, "standby": "1ms", "timeout": "700ms", "history"
 UX = SimMeter("m", "aichi-ux-uz", frozen=True, pressure_sensor=True)
 AS = SimMeter("m", "aichi-as-w", 1, frozen=True)
 UXF3 = SimMeter("m", "dwyer-uxf3", frozen=True, store_ms=300, initialise_ms=300)
+UNITS = {"alarm_high": "m³/h", "full_scale_1": "m³/h", "pulse_constant": "L", "pulse_width": "ms",
+         "damping": "s", "burnout_timer": "s"}
 
 
 def ok(values, identifier=None):
-    return {"id": identifier, "status": "ok", "values": values}
+    result = {"id": identifier, "status": "ok", "values": values}
+    units = {name: UNITS[name] for name in values if name in UNITS}
+    return {**result, "units": units} if units else result
 
 
 def written(rig):

@@ -1,12 +1,12 @@
 """The main job: every family on one bus, through the real daemon, to the broker."""
 
-import glob
 from datetime import datetime
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
-from harness import SimMeter, bus_config, wait_until
+from harness import SimMeter, bus_config, run_program, wait_until
 from harness.simulator import float_words
 
 MIXED = [
@@ -139,19 +139,15 @@ def test_each_bus_goes_on_while_another_has_no_port_yet(make_simulator, broker, 
     assert second.writes() == []
 
 
-@pytest.mark.parametrize("step", ["-2h", "+2h"])
-def test_a_step_of_the_wall_clock_does_not_disturb_polling(make_rig, tmp_path, step):
-    offset = tmp_path / "offset"
-    offset.write_text("+0")
-    [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+@pytest.mark.parametrize("step_s", [-7200, 7200])
+def test_a_step_of_the_wall_clock_does_not_disturb_polling(make_rig, tmp_path, step_s):
+    library, trigger = tmp_path / "clock_step.so", tmp_path / "step"
+    run_program("cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("clock_step.c"))
     rig = make_rig([UX], start=False, timeout="2s")
-    rig.gateway.start(env={
-        "LD_PRELOAD": library, "FAKETIME_TIMESTAMP_FILE": str(offset), "FAKETIME_NO_CACHE": "1",
-        "FAKETIME_DONT_FAKE_MONOTONIC": "1", "ASAN_OPTIONS": "verify_asan_link_order=0"})
+    rig.gateway.start(env={"LD_PRELOAD": str(library), "ASAN_OPTIONS": "verify_asan_link_order=0",
+                           "CLOCK_STEP_FILE": str(trigger), "CLOCK_STEP_S": str(step_s)})
     rig.client.wait_for("boiler/settings")
-    draft = tmp_path / "draft"
-    draft.write_text(step)
-    draft.replace(offset)
+    trigger.touch()
 
     def stepped_states():
         now = datetime.now().astimezone()

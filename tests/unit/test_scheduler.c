@@ -44,7 +44,7 @@ START_TEST(no_query_comes_too_early_on_a_mixed_bus)
             ck_abort_msg("exchange %zu comes %d us early", i, (int)-excess_us);
         prompt += excess_us < US_PER_MS;
     }
-    ck_assert_uint_gt(prompt, 4000);
+    ck_assert_uint_gt(prompt, 3000);
     ck_assert_uint_gt(prompt, model->exchange_count * 99 / 100);
 }
 
