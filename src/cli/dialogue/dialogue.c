@@ -29,12 +29,11 @@ struct Dialogue {
     json_object *result;
 };
 
-/* The link's own messages are left out, because our errors carry its reasons. */
 static void print_log(LogLevel level, const LogSubject *subject, const char *message)
 {
     (void)level;
-    if (subject->meter || subject->bus)
-        report_note("%s: %s", subject->meter ? subject->meter : subject->bus, message);
+    const char *name = subject->meter ? subject->meter : subject->bus;
+    report_note("%s%s%s", name ? name : "", name ? ": " : "", message);
 }
 
 static bool find_meters(Dialogue *dialogue, const Invocation *invocation, Error *error)
