@@ -4,13 +4,15 @@
 #include <poll.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/signalfd.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include <wchar.h>
 
 #include "base/text.h"
 
-enum { PROGRESS_SIZE = 256 };
+enum { PROGRESS_SIZE = 256, READER_WAIT_MS = 20, READER_STEP_MS = 2 };
 
 static bool is_terminal(FILE *stream)
 {
@@ -68,6 +70,20 @@ size_t terminal_text_width(const char *text)
     return width;
 }
 
+/* In `flowgate scan | tee`, the reader must get its lines to the terminal ahead of the progress. */
+static void let_reader_catch_up(void)
+{
+    struct stat status;
+    if (fstat(STDOUT_FILENO, &status) != 0 || !S_ISFIFO(status.st_mode))
+        return;
+    int unread = 0;
+    for (int waited_ms = 0; waited_ms < READER_WAIT_MS; waited_ms += READER_STEP_MS) {
+        if (ioctl(STDOUT_FILENO, FIONREAD, &unread) != 0 || unread == 0)
+            break;
+        poll(NULL, 0, READER_STEP_MS);
+    }
+}
+
 void progress_show(const char *format, ...)
 {
     if (!is_terminal(stderr))
@@ -79,6 +95,7 @@ void progress_show(const char *format, ...)
     va_end(arguments);
     text_make_printable(line);
     fflush(stdout);
+    let_reader_catch_up();
     /* Wrapping is off meanwhile, because a wrapped line could not be replaced. */
     fprintf(stderr, "\r\033[K\033[?7l%s\033[?7h\r", line);
 }
