@@ -32,3 +32,4 @@ libflowgate_a_SOURCES += \
 	src/cli/watch.c
 
 check_PROGRAMS += tests/unit/test_cli_output
+dist_man_MANS += docs/man/flowgate.1

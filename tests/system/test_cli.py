@@ -128,3 +128,13 @@ def complete(gateway, line):
 ])
 def test_completion(gateway, line, offers):
     assert complete(gateway, line) == offers
+
+
+def test_troubleshooting_quotes_messages_that_the_program_has():
+    page = (REPOSITORY / "docs/troubleshooting.md").read_text()
+    tables = re.findall(r"(?m)^\| (?:Message|Symptom) .*\n(?:\|.*\n)+", page)
+    quotes = [quote for table in tables for row in table.splitlines()
+              for quote in re.findall("`(.+?)`", row.split("|")[1]) if " " in quote]
+    program = FLOWGATE.read_bytes()
+    assert len(quotes) > 20
+    assert [quote for quote in quotes if quote.encode() not in program] == []

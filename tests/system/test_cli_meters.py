@@ -118,6 +118,7 @@ def test_a_meter_that_the_service_does_not_know_asks_for_a_reload(make_rig):
     rig = make_rig([BOILER])
     rig.gateway.meter("boiler")["name"] = "renamed"
     assert "reload" in rig.gateway.run("get", "renamed", status=1).stderr
+    rig.gateway.spawn("watch", "renamed").wait_for_line("reload")
 
 
 def start_slow_write(rig):

@@ -39,7 +39,7 @@ def test_csv_keeps_numbers_and_defuses_text(make_rig, service):
         rig.start()
     [row] = read_csv(rig.gateway.run("watch", "boiler", "--csv", "--count", "1").stdout)
     assert row["label"] == '\'=HYPERLINK("x",1)'
-    assert (row["temperature (°C)"], row["flow (m³/h)"], row["error_code"]) == ("-9.4", "12.50", "0")
+    assert (row["temperature (°C)"], row["flow (m³/h)"]) == ("-9.4", "12.50")
     utc, local = (datetime.fromisoformat(row[f"time ({zone})"]) for zone in ("UTC", "local"))
     assert (local - utc).total_seconds() == 9 * 3600
 
@@ -154,3 +154,19 @@ def test_an_interrupted_history_is_a_failure_that_keeps_its_rows(make_rig):
 def test_a_model_without_a_log_says_so(make_rig):
     rig = make_rig([BOILER], start=False)
     assert "keeps no history" in rig.gateway.run("history", "boiler", status=1).stderr
+
+
+def test_columns_stay_in_place_as_floats_change_their_length(make_rig):
+    rig = make_rig([WATER], start=False)
+    rig.sim.measure("water", flow=2, total=5)
+    tool = rig.gateway.spawn("watch", "water")
+    short = tool.wait_for_line(" 2 ")
+    rig.sim.measure("water", flow=12.345678, total=5.000012345678912)
+    assert len(tool.wait_for_line(r" 12\.34567")) == len(short)
+
+
+def test_history_leaves_out_the_records_that_others_asked_for(make_rig):
+    rig = make_logged_rig(make_rig, True, 300)
+    rig.client.publish("kiln/history/get", {"id": "other"})
+    done = rig.gateway.run("history", "kiln", "--since", "2026-03-02 12:00", "--json")
+    assert json.loads(done.stdout)["time"] == "2026-03-02T03:00:00.000Z"

@@ -91,11 +91,26 @@ static void pass_on(const Dialogue *dialogue, const Notice *notice)
         dialogue->listener.hear(dialogue->listener.context, notice);
 }
 
+/* The service fetches one range of a history at a time, and a whole log takes many minutes. */
+static void hear_other_answer(Dialogue *dialogue, const Notice *notice)
+{
+    json_object *progress = member_get(notice->payload, "progress");
+    if (!progress || !dialogue->listener.hear)
+        return;
+    dialogue->heard_us = clock_monotonic_us();
+    progress_show("Waiting for an earlier download, at record %s of about %s",
+                  member_text(progress, "count"), member_text(progress, "of"));
+}
+
 static void hear_answer(void *context, const Notice *notice)
 {
     Dialogue *dialogue = context;
-    if (notice->old || !text_equal(member_text(notice->payload, "id"), dialogue->id))
+    if (notice->old)
         return;
+    if (!text_equal(member_text(notice->payload, "id"), dialogue->id)) {
+        hear_other_answer(dialogue, notice);
+        return;
+    }
     dialogue->heard_us = clock_monotonic_us();
     if (!text_equal(notice->suffix, "result"))
         pass_on(dialogue, notice);
@@ -225,10 +240,14 @@ static Remote *ask_for_first_readings(const Dialogue *dialogue)
     Remote *service = NULL;
     for (size_t i = 0; i < dialogue->meter_count; i++) {
         Remote *remote = passage_remote(dialogue->passage, dialogue->meters[i]);
-        if (remote) {
-            remote_send(remote, dialogue->meters[i], "get", "readings");
-            service = remote;
-        }
+        if (!remote)
+            continue;
+        service = remote;
+        remote_send(remote, dialogue->meters[i], "get", "readings");
+        Error doubt;
+        if (waiter_interrupts(dialogue->waiter) == 0 &&
+            !remote_check_meter(remote, dialogue->meters[i], &doubt))
+            report_note("%s: %s", dialogue->meters[i]->name, doubt.text);
     }
     return service;
 }
@@ -236,8 +255,12 @@ static Remote *ask_for_first_readings(const Dialogue *dialogue)
 bool dialogue_watch(Dialogue *dialogue, Listener listener, Error *error)
 {
     dialogue->listener = listener;
+    /* No result will say why a meter gives no readings. */
+    if (!log_wants(LEVEL_WARNING))
+        log_set_level(LEVEL_WARNING);
     if (!open_passage(dialogue, DUTY_POLL, error))
         return false;
+    progress_show("Waiting for readings");
     const Remote *service = ask_for_first_readings(dialogue);
     bool was_online = true;
     while (!dialogue->stopped && waiter_interrupts(dialogue->waiter) == 0) {

@@ -5,13 +5,15 @@
 #include "base/text.h"
 #include "cli/output/csv.h"
 #include "cli/table.h"
+#include "profile/format.h"
 
-/* Room for a value to grow without moving the columns after it. */
-enum { SPARE_WIDTH = 1, VALUE_WIDTH = 8 };
+/* Room for values to grow without moving the columns after them. */
+enum { SPARE_WIDTH = 1, INTEGER_WIDTH = 8, FLOAT_WIDTH = 11, DOUBLE_WIDTH = 18 };
 
 typedef struct {
     const char *name;
     char unit[VALUE_TEXT_SIZE];
+    size_t width;
 } Column;
 
 typedef struct {
@@ -79,17 +81,36 @@ static const char *row_value(const Row *row, const Column *column)
     return column_fits(column, row) ? member_text(row->payload, column->name) : "";
 }
 
-static void ensure_column(Sheet *sheet, const Row *row, const char *name)
+static size_t expected_width(const Row *row, const Point *point)
+{
+    AUTO(image_free) Image *image = image_new(row->meter->profile, &row->meter->options);
+    if (image_format(image, point).decimals < 0)
+        return point->word_count == 2 ? FLOAT_WIDTH : DOUBLE_WIDTH;
+    const size_t width = strlen(member_text(row->payload, point->name)) + SPARE_WIDTH;
+    return width > INTEGER_WIDTH ? width : INTEGER_WIDTH;
+}
+
+/* Adds it if it is new and there is room. */
+static Column *find_column(Sheet *sheet, const Row *row, const char *name)
 {
     for (size_t i = 0; i < sheet->column_count; i++) {
         if (text_equal(sheet->columns[i].name, name) && column_fits(&sheet->columns[i], row))
-            return;
+            return &sheet->columns[i];
     }
     if (sheet->column_count == ARRAY_LENGTH(sheet->columns))
-        return;
+        return NULL;
     Column *column = &sheet->columns[sheet->column_count++];
     column->name = name;
     text_copy(column->unit, sizeof column->unit, row_unit(row, name));
+    return column;
+}
+
+static void ensure_column(Sheet *sheet, const Row *row, const Point *point)
+{
+    Column *column = find_column(sheet, row, point->name);
+    const size_t width = expected_width(row, point);
+    if (column && width > column->width)
+        column->width = width;
 }
 
 void sheet_add(Sheet *sheet, const MeterConfig *meter, json_object *payload)
@@ -101,7 +122,7 @@ void sheet_add(Sheet *sheet, const MeterConfig *meter, json_object *payload)
         const Point *point = &meter->profile->points[i];
         if (point->role != ROLE_ERRORS && point->role != ROLE_RECORD_TIME &&
             json_object_object_get_ex(payload, point->name, NULL))
-            ensure_column(sheet, &row, point->name);
+            ensure_column(sheet, &row, point);
     }
 }
 
@@ -133,10 +154,8 @@ static void start_table(Sheet *sheet)
     table_add_column(table, sheet->name_width > 0 ? "meter" : NULL, ALIGN_LEFT);
     table_widen_last_column(table, sheet->name_width);
     for (size_t i = 0; i < sheet->column_count; i++) {
-        const char *name = sheet->columns[i].name;
-        table_add_column(table, name, ALIGN_RIGHT);
-        const size_t width = strlen(row_value(&sheet->rows[0], &sheet->columns[i])) + SPARE_WIDTH;
-        table_widen_last_column(table, width > VALUE_WIDTH ? width : VALUE_WIDTH);
+        table_add_column(table, sheet->columns[i].name, ALIGN_RIGHT);
+        table_widen_last_column(table, sheet->columns[i].width);
     }
     table_add_column(table, "errors", ALIGN_LEFT);
 
