@@ -56,8 +56,9 @@ START_TEST(an_unchanged_log_costs_two_reads_a_minute_at_most)
         AUTO(logger_free) Logger *logger = following(_i, records, HISTORY_NEW);
         ck_assert_int_eq(history_due_us(logger->history) - logger->now_us, US_PER_MIN);
         ck_assert_uint_le(logger_settle(logger), 2);
+        add_one_by_one(logger, 1); /* which may show how the log is ordered */
         logger_add(logger, 1);
-        ck_assert_uint_le(logger_settle(logger), records > 0 ? 8 : 16);
+        ck_assert_uint_le(logger_settle(logger), 8);
     }
 }
 
@@ -163,6 +164,21 @@ START_TEST(the_repeated_hour_gets_distinct_times)
     for (int live = 0; live <= 1; live++) {
         check_repeated_hour(_i, 5, live);
         check_repeated_hour(_i, 60, live);
+    }
+}
+
+START_TEST(a_clock_that_leaves_summer_time_late_dates_no_record_ahead)
+{
+    const int64_t hour_s = local_time_to_seconds(&(LocalTime){2026, 10, 25, 0, 0, 0});
+    AUTO(logger_free) Logger *logger = logger_new((LogOrder)_i, CAPACITY, "Europe/Berlin");
+    logger_set_interval(logger, 5);
+    logger->clock_s = hour_s + 2 * HOUR_S;
+    logger_start(logger, HISTORY_ALL);
+    for (int32_t i = 0; i < 30; i++) {
+        logger->clock_s -= i == 14 ? HOUR_S : 0; /* after 03:00 and 03:05 */
+        logger->utc_s = hour_s + i * logger->step_s;
+        add_one_by_one(logger, 1);
+        ck_assert_int_eq(logger->followed.utc_s[i], logger->utc_s);
     }
 }
 
@@ -337,6 +353,7 @@ void add_tests(TCase *tests)
         a_clock_reset_by_decades_and_set_again_loses_nothing,
         a_log_whose_only_step_runs_backwards_shows_its_order_as_it_grows,
         the_repeated_hour_gets_distinct_times,
+        a_clock_that_leaves_summer_time_late_dates_no_record_ahead,
         a_damaged_record_is_passed_over,
         a_meter_that_refuses_for_a_while_repeats_nothing,
         a_cursor_that_cannot_be_used_means_a_fresh_start,

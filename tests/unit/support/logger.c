@@ -161,10 +161,10 @@ void logger_step(Logger *logger)
     logger->reads++;
 
     const int32_t number = number_in_slot(logger, slot);
-    const LocalTime now = local_time_from_seconds(logger->clock_s - logger->step_s);
+    const int64_t utc_s = logger->utc_s ? logger->utc_s : logger->clock_s + S_PER_DAY;
     Reply reply = {.size = RECORD_BYTES,
                    .exception = logger->exception,
-                   .ended = {logger->now_us, zone_to_utc_us(logger->meter->zone, &now, 0)}};
+                   .ended = {logger->now_us, utc_s * US_PER_S}};
     if (number >= 0)
         encode_record(logger, number, reply.data);
     else if (logger->unused == UNUSED_ONES)

@@ -33,6 +33,7 @@ typedef struct {
     uint8_t exception;       /* if set, the answer to every read */
 
     int64_t now_us;
+    int64_t utc_s; /* the true time; if 0, a day after the next record's */
     uint32_t reads;
     Heard followed, fetched;
     char cursor[CURSOR_SIZE];
