@@ -23,12 +23,11 @@ static void warn_of_load(json_object *warnings, const BusConfig *bus)
         return;
     const Pace pace = always ? PACE_FASTEST : PACE_SLOWEST;
     AUTO(free)
-    char *warning =
-        memory_format("bus %s %s; the meters are then served in turn, and one round takes %s",
-                      bus->name,
-                      always ? "is overloaded even at the fastest replies"
-                             : "falls behind at the slowest replies",
-                      round_text(bus, pace).text);
+    char *warning = memory_format(
+        "bus %s %s; the meters are then served in turn, and one round takes %s", bus->name,
+        always ? "is overloaded even at the fastest replies"
+               : "falls behind at the slowest replies",
+        round_text(bus, pace).text);
     json_append_text(warnings, warning);
 }
 
