@@ -136,7 +136,9 @@ EncodeStatus image_encode(const Image *image, const Point *point, const char *te
 {
     assert(point->write_with != FUNCTION_NONE);
     *write = (Write){
-        .request = {point->write_with, point->address, point->word_count},
+        .request = {.function = point->write_with,
+                    .start = point->address,
+                    .count = point->word_count},
         .value = VALUE_OF_NULL,
         .restricted = point->rules->restricted,
         .momentary = point->kind == POINT_ACTION,

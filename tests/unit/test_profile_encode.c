@@ -168,7 +168,7 @@ static const char *const restricted[][2] = {
     {"aichi-ux-uz", "baud address gas_type=air"},
     {"aichi-as-we",
      "gas_type=air baud address main_total_preset second_total_preset reverse_total_preset"},
-    {"aichi-as-c", "baud address main_total_preset second_total_preset reverse_total_preset"},
+    {"aichi-as-w", "baud address main_total_preset second_total_preset reverse_total_preset"},
     {"dwyer-uxf3",
      "calibration_zero calibration_span total_mode=reset total_preset transmission_count "
      "trigger_control trigger_level window_control open_time_upstream open_time_downstream "

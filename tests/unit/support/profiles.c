@@ -3,7 +3,6 @@
 #include <check.h>
 #include <string.h>
 
-#include "profile/catalog.h"
 #include "profile/load/load.h"
 
 static void set_option(const Profile *profile, char *pair, OptionValues *options)
@@ -30,20 +29,27 @@ static Sample *sample_new(Profile *profile, const char *options)
     return memory_copy(&sample, sizeof sample);
 }
 
+static Profile *load_first_model(const Document *document, Error *error)
+{
+    const Node *models = document ? profile_file_models(document_root(document), error) : NULL;
+    return models ? profile_load(document_root(document), &models->items[0], error) : NULL;
+}
+
+/* Not through the catalog: hundreds of tests would each load every profile. */
 Sample *sample_of_model(const char *model, const char *options)
 {
     Error error;
-    AUTO(catalog_free) Catalog *catalog = catalog_load(NULL, &error);
-    Profile *profile = catalog ? catalog_find(catalog, model, &error) : NULL;
+    AUTO(free) char *path = memory_format("%s/conf/profiles/%s.yaml", TOP_SRCDIR, model);
+    AUTO(document_free) Document *document = document_load(path, &error);
+    Profile *profile = load_first_model(document, &error);
     ck_assert_msg(profile, "%s", error.text);
-    return sample_new(profile_ref(profile), options);
+    return sample_new(profile, options);
 }
 
 Profile *profile_of_text(const char *yaml, Error *error)
 {
     AUTO(document_free) Document *document = document_parse("p.yaml", yaml, strlen(yaml), error);
-    const Node *models = document ? profile_file_models(document_root(document), error) : NULL;
-    return models ? profile_load(document_root(document), &models->items[0], error) : NULL;
+    return load_first_model(document, error);
 }
 
 Sample *sample_of_text(const char *yaml, const char *options)

@@ -9,7 +9,8 @@ typedef struct {
     Image *image;
 } Sample;
 
-/* `options` reads "pressure_sensor=true series=ux". */
+/* The model that a shipped file is named after. `options` reads "pressure_sensor=true series=ux".
+ */
 Sample *sample_of_model(const char *model, const char *options);
 /* The first model of a profile's text. */
 Sample *sample_of_text(const char *yaml, const char *options);
