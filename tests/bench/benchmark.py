@@ -102,9 +102,12 @@ def replay(_: bool) -> Iterator[Row]:
 
 
 def history(full: bool) -> Iterator[Row]:
-    count = 6600 if full else 600
-    yield Row(f"{count:,} history records on an idle bus ÷ limit", RATIO, 1.05,
-              workloads.history_ratio(count))
+    if full:
+        yield Row("6,600 history records on an idle bus ÷ limit", RATIO, 1.05,
+                  workloads.whole_history_ratio())
+    else:
+        yield Row("History records on an idle bus, steady rate ÷ limit", RATIO, 1.05,
+                  workloads.steady_history_ratio())
 
 
 def idle(_: bool) -> Iterator[Row]:

@@ -17,6 +17,7 @@ from polling import (CHARACTER, POLL_LIMIT, READINGS, Plant, answered_polls, con
 from stage import Arrival, Stage, set_stage
 
 HISTORY = 0x0400
+LOG_SIZE = 6600
 # Query, reply and the silence after it, and the simulated meter's delay.
 RECORD_LIMIT = (8 + 49 + 3.5) * CHARACTER + 0.030
 
@@ -37,9 +38,10 @@ def command_delays(count: int) -> list[float]:
         start_polling(stage, plant, "flowgate")
         sent = []
         for _ in range(count):
-            # The meter holds this value, so the command is one read; a poll then has its turn.
+            # The meter holds this value, so a command is one read. At this pace they stay within
+            # their share of the bus; a flood would be made to let polls pass.
             topic = f"m0-{chance.randint(1, plant.live)}/moving_average/set"
-            time.sleep(0.11 + chance.random() * POLL_LIMIT)
+            time.sleep(0.4 + chance.random() * POLL_LIMIT)
             sent.append(time.monotonic())
             assert client.command(topic, "4")["status"] == "ok"
         starts = [each.time for each in stage.buses[0].exchanges() if each.start != READINGS]
@@ -81,12 +83,25 @@ def replay(count: int) -> Replay:
         return Replay(count / (end - start), max(silences))
 
 
-def history_ratio(count: int) -> float:
-    """The first `count` records of a full AS-W log: from the first query for it to the last one."""
+def fetch_history(count: int) -> tuple[float, list[Arrival]]:
+    """The time of the first query for a full AS-W log, and at least `count` of its records."""
     with set_stage([[SimMeter("gas", "aichi-as-w", 1)]], ["history"]) as stage:
         simulator = stage.buses[0]
-        simulator.fill_history("gas", 6600)
+        simulator.fill_history("gas", LOG_SIZE)
         stage.make_gateway([bus_config(simulator, interval="1h", history="all")]).start()
         arrivals = wait_for_count(stage, "history", count, timeout=60 + 2 * count * RECORD_LIMIT)
-        start = next(each.time for each in simulator.exchanges() if each.start >= HISTORY)
-        return (arrivals[count - 1].time - start) / (count * RECORD_LIMIT)
+        return next(each.time for each in simulator.exchanges() if each.start >= HISTORY), arrivals
+
+
+def whole_history_ratio() -> float:
+    start, arrivals = fetch_history(LOG_SIZE)
+    return (arrivals[LOG_SIZE - 1].time - start) / (LOG_SIZE * RECORD_LIMIT)
+
+
+def steady_history_ratio() -> float:
+    """Records are published in batches, small ones at first: from one batch to a later one."""
+    arrivals = fetch_history(450)[1]
+    starts = [index for index in range(100, len(arrivals))
+              if arrivals[index].time - arrivals[index - 1].time > RECORD_LIMIT / 2]
+    first, last = starts[0], starts[-1]
+    return (arrivals[last].time - arrivals[first].time) / ((last - first) * RECORD_LIMIT)
