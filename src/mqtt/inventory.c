@@ -8,9 +8,9 @@
 #include "base/text.h"
 #include "mqtt/retained.h"
 
-/* A key is "<owner> <digest of the list>". A list is "<version> <flavour>", then a topic a line. */
+/* A key is "<digest of the list> <flavour> <owner>". A list is a version, then a topic a line. */
 #define FACT_RETAINED "retained"
-#define LIST_VERSION "1 "
+#define LIST_VERSION "1\n"
 #define CONFIRM_EVERY_US (500 * US_PER_MS)
 
 struct Inventory {
@@ -66,12 +66,12 @@ void inventory_free(Inventory *inventory)
     free(inventory);
 }
 
-void inventory_begin_list(Inventory *inventory, const char *flavour)
+void inventory_begin_list(Inventory *inventory)
 {
     inventory->stream = open_memstream(&inventory->list, &inventory->list_size);
     if (!inventory->stream)
         abort();
-    fprintf(inventory->stream, LIST_VERSION "%s", flavour);
+    fputs(LIST_VERSION, inventory->stream);
 }
 
 void inventory_add(Inventory *inventory, const char *format, ...)
@@ -81,7 +81,7 @@ void inventory_add(Inventory *inventory, const char *format, ...)
     va_start(arguments, format);
     text_vformat(topic, sizeof topic, format, arguments);
     va_end(arguments);
-    fprintf(inventory->stream, "\n%s", topic);
+    fprintf(inventory->stream, "%s\n", topic);
 
     if (inventory->current_count == inventory->current_capacity) {
         inventory->current_capacity = 2 * inventory->current_capacity + 256;
@@ -103,29 +103,36 @@ static bool claim_key(Inventory *inventory, const char *key)
     return false;
 }
 
-static bool has_stale_list(const Inventory *inventory, const char *owner)
+static const char *after_word(const char *text)
 {
-    const size_t length = strlen(owner);
-    for (size_t i = 0; i < inventory->stale_count; i++) {
-        const char *key = inventory->stale_keys[i];
-        if (strncmp(key, owner, length) == 0 && strrchr(key, ' ') == key + length)
-            return true;
-    }
-    return false;
+    text += strcspn(text, " ");
+    return *text ? text + 1 : text;
 }
 
-Heritage inventory_end_list(Inventory *inventory, const char *owner)
+static Heritage heritage_of(const Inventory *inventory, const char *key)
+{
+    const char *flavoured = after_word(key);
+    Heritage heritage = HERITAGE_NONE;
+    for (size_t i = 0; i < inventory->stale_count; i++) {
+        const char *old = after_word(inventory->stale_keys[i]);
+        if (text_equal(old, flavoured))
+            heritage = HERITAGE_SAME;
+        else if (text_equal(after_word(old), after_word(flavoured)))
+            return HERITAGE_OTHER;
+    }
+    return heritage;
+}
+
+Heritage inventory_end_list(Inventory *inventory, const char *owner, const char *flavour)
 {
     if (fclose(TAKE(inventory->stream)) != 0)
         abort();
     AUTO(free) char *list = TAKE(inventory->list);
-    AUTO(free) char *key = memory_format("%s %016" PRIx64, owner, digest_of(list));
-    const bool known = claim_key(inventory, key);
-    if (!known)
+    AUTO(free) char *key = memory_format("%016" PRIx64 " %s %s", digest_of(list), flavour, owner);
+    const Heritage heritage = heritage_of(inventory, key);
+    if (!claim_key(inventory, key))
         store_stage(inventory->store, FACT_RETAINED, key, list);
-    if (has_stale_list(inventory, owner))
-        return HERITAGE_OTHER;
-    return known ? HERITAGE_SAME : HERITAGE_NONE;
+    return heritage;
 }
 
 static int compare_digests(const void *a, const void *b)
@@ -149,7 +156,7 @@ static void clear_list(Inventory *inventory, const char *key)
     AUTO(free) char *list = store_get(inventory->store, FACT_RETAINED, key);
     char *rest = list;
     strsep(&rest, "\n");
-    while (rest) {
+    while (rest && *rest) {
         const char *topic = strsep(&rest, "\n");
         const Digest digest = digest_of(topic);
         if (!bsearch(&digest, inventory->current, inventory->current_count, sizeof(Digest),

@@ -10,17 +10,17 @@
 
 typedef struct Inventory Inventory;
 
-/* What an earlier configuration has left under an owner's name. */
+/* Whether an earlier run has left topics under an owner's name, and of which flavour. */
 typedef enum { HERITAGE_NONE, HERITAGE_SAME, HERITAGE_OTHER } Heritage;
 
 /* An inventory serves one configuration: give it every list, then commit. */
 Inventory *inventory_new(sd_event *loop, Store *store, Link *link);
 void inventory_free(Inventory *inventory);
 
-/* Lists of one owner count as the same only if `flavour`, such as a model, is the same too. */
-void inventory_begin_list(Inventory *inventory, const char *flavour);
+void inventory_begin_list(Inventory *inventory);
 void inventory_add(Inventory *inventory, const char *format, ...) PRINTF_LIKE(2);
-Heritage inventory_end_list(Inventory *inventory, const char *owner);
+/* `flavour` is one word, such as a model. */
+Heritage inventory_end_list(Inventory *inventory, const char *owner, const char *flavour);
 void inventory_commit(Inventory *inventory);
 
 /* Clears stale topics while the link has room, and forgets them once the broker has answered. */

@@ -4,6 +4,7 @@ libflowgate_a_SOURCES += \
 	src/mqtt/flat_json.c src/mqtt/flat_json.h \
 	src/mqtt/intake.c src/mqtt/intake.h \
 	src/mqtt/inventory.c src/mqtt/inventory.h \
+	src/mqtt/knowledge.c src/mqtt/knowledge.h \
 	src/mqtt/payload.c src/mqtt/payload.h \
 	src/mqtt/payload_info.c \
 	src/mqtt/publisher.c src/mqtt/publisher.h \
@@ -18,3 +19,5 @@ libflowgate_a_SOURCES += \
 	src/mqtt/homeassistant/entity.c src/mqtt/homeassistant/entity.h \
 	src/mqtt/homeassistant/health.c \
 	src/mqtt/homeassistant/sensor.c
+
+check_PROGRAMS += tests/unit/test_command_parse tests/unit/test_intake tests/unit/test_tally

@@ -35,12 +35,12 @@ static json_object *report_bus(Publisher *publisher, size_t index, bool mark)
     for (size_t i = 0; i < bus->meter_count; i++)
         online[i] = view_is_online(roster_view(publisher->roster, &bus->meters[i]));
 
-    Sample sample = {.meters = meters, .online = online};
-    publisher->host.read_stats(publisher->host.context, bus, &sample.bus, meters);
-    sample.now_us = clock_monotonic_us();
+    Counters counters = {.meters = meters, .online = online};
+    publisher->host.read_stats(publisher->host.context, bus, &counters.bus, meters);
+    counters.now_us = clock_monotonic_us();
     if (mark)
-        tally_mark(publisher->tallies[index], &sample);
-    AUTO(json_object_put) json_object *report = tally_report(publisher->tallies[index], &sample);
+        tally_mark(publisher->tallies[index], &counters);
+    AUTO(json_object_put) json_object *report = tally_report(publisher->tallies[index], &counters);
     return json_from_source(payload_text(report));
 }
 

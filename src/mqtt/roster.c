@@ -70,10 +70,10 @@ void roster_attach(Roster *roster, sd_event *loop, Store *store, Link *link)
     const char *root = roster->config->topic_root;
     roster->link = link;
     roster->inventory = inventory_new(loop, store, link);
-    inventory_begin_list(roster->inventory, "gateway");
+    inventory_begin_list(roster->inventory);
     inventory_add(roster->inventory, "%s/status", root);
     inventory_add(roster->inventory, "%s/stats", root);
-    inventory_end_list(roster->inventory, root);
+    inventory_end_list(roster->inventory, root, "gateway");
     discovery_attach(roster->gateway, roster->inventory, link);
     for (size_t i = 0; i < roster->view_count; i++)
         view_attach(roster->views[i], roster->inventory, link);
@@ -111,7 +111,7 @@ void roster_catch_up(Roster *roster)
 {
     inventory_sweep(roster->inventory);
     if (roster->gateway_due && link_has_room(roster->link)) {
-        discovery_announce(roster->gateway, NULL);
+        discovery_announce(roster->gateway, NULL, NULL);
         roster->gateway_due = false;
     }
     for (size_t i = 0; i < roster->view_count && link_has_room(roster->link); i++)

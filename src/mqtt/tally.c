@@ -51,21 +51,21 @@ static Sums sums_of(const MeterStats *stats)
 }
 
 /* The counters start from zero whenever the bus does. */
-static void follow_restart(Tally *tally, const Sample *sample)
+static void follow_restart(Tally *tally, const Counters *counters)
 {
-    if (tally->started_us == sample->bus.started_us)
+    if (tally->started_us == counters->bus.started_us)
         return;
-    tally->started_us = tally->older.at_us = tally->newer.at_us = sample->bus.started_us;
+    tally->started_us = tally->older.at_us = tally->newer.at_us = counters->bus.started_us;
     memset(tally->older.meters, 0, tally->bus->meter_count * sizeof(Sums));
     memset(tally->newer.meters, 0, tally->bus->meter_count * sizeof(Sums));
 }
 
-void tally_mark(Tally *tally, const Sample *sample)
+void tally_mark(Tally *tally, const Counters *counters)
 {
-    follow_restart(tally, sample);
-    const Mark mark = {sample->now_us, tally->older.meters};
+    follow_restart(tally, counters);
+    const Mark mark = {counters->now_us, tally->older.meters};
     for (size_t i = 0; i < tally->bus->meter_count; i++)
-        mark.meters[i] = sums_of(&sample->meters[i]);
+        mark.meters[i] = sums_of(&counters->meters[i]);
     tally->older = tally->newer;
     tally->newer = mark;
 }
@@ -111,28 +111,28 @@ static void sums_add(Sums *total, Sums part)
     total->response_us += part.response_us;
 }
 
-json_object *tally_report(Tally *tally, const Sample *sample)
+json_object *tally_report(Tally *tally, const Counters *counters)
 {
-    follow_restart(tally, sample);
-    const int64_t window_us = sample->now_us - tally->older.at_us;
+    follow_restart(tally, counters);
+    const int64_t window_us = counters->now_us - tally->older.at_us;
     json_object *meters = json_object_new_object();
     Sums bus_now = {0};
     Sums bus_then = {0};
     for (size_t i = 0; i < tally->bus->meter_count; i++) {
-        const Sums now = sums_of(&sample->meters[i]);
+        const Sums now = sums_of(&counters->meters[i]);
         json_object *entry = json_set_object(meters, tally->bus->meters[i].name);
-        json_set_flag(entry, "online", sample->online[i]);
+        json_set_flag(entry, "online", counters->online[i]);
         add_figures(entry, now, tally->older.meters[i], window_us);
-        add_counters(entry, &sample->meters[i]);
+        add_counters(entry, &counters->meters[i]);
         sums_add(&bus_now, now);
         sums_add(&bus_then, tally->older.meters[i]);
     }
 
     json_object *report = json_object_new_object();
-    json_set_flag(report, "port_open", sample->bus.port_open);
+    json_set_flag(report, "port_open", counters->bus.port_open);
     add_figures(report, bus_now, bus_then, window_us);
-    json_set_count(report, "stray_bytes", sample->bus.stray_bytes);
-    json_set_count(report, "dropped_events", sample->bus.dropped_events);
+    json_set_count(report, "stray_bytes", counters->bus.stray_bytes);
+    json_set_count(report, "dropped_events", counters->bus.dropped_events);
     json_set(report, "meters", meters);
     return report;
 }

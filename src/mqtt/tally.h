@@ -13,11 +13,11 @@ typedef struct {
     BusStats bus;
     const MeterStats *meters;
     const bool *online;
-} Sample;
+} Counters;
 
 Tally *tally_new(const BusConfig *bus);
 void tally_free(Tally *tally);
 
 /* Rates count from the mark before the last, so that a report just after a mark still has some. */
-void tally_mark(Tally *tally, const Sample *sample);
-json_object *tally_report(Tally *tally, const Sample *sample);
+void tally_mark(Tally *tally, const Counters *counters);
+json_object *tally_report(Tally *tally, const Counters *counters);

@@ -2,19 +2,12 @@
 
 #include "base/text.h"
 #include "mqtt/homeassistant/discovery.h"
+#include "mqtt/knowledge.h"
 #include "mqtt/payload.h"
 #include "mqtt/retained.h"
 #include "mqtt/value_topics.h"
-#include "profile/format.h"
 
 typedef enum { PRESENCE_UNKNOWN, PRESENCE_OFFLINE, PRESENCE_ONLINE } Presence;
-
-/* What outlasts a reload that leaves the meter's bus alone. Each image is NULL until it comes. */
-typedef struct {
-    Image *reading, *settings, *diagnostics;
-    Image *described; /* what `info` and discovery are made from */
-    Endpoint endpoint;
-} Knowledge;
 
 struct View {
     const MeterConfig *meter;
@@ -44,10 +37,7 @@ View *view_new(const Config *config, const MeterConfig *meter)
 
 void view_free(View *view)
 {
-    image_free(view->known.reading);
-    image_free(view->known.settings);
-    image_free(view->known.diagnostics);
-    image_free(view->known.described);
+    knowledge_clear(&view->known);
     discovery_free(view->discovery);
     value_topics_free(view->values);
     free(view->topic);
@@ -90,11 +80,11 @@ void view_attach(View *view, Inventory *inventory, Link *link)
 {
     static const char *const names[] = {"status", "info", "state", "settings", "diagnostics"};
     view->link = link;
-    inventory_begin_list(inventory, view->meter->profile->model);
+    inventory_begin_list(inventory);
     for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
         inventory_add(inventory, "%s/%s", view->topic, names[i]);
     value_topics_list(view->values, inventory);
-    view->heritage = inventory_end_list(inventory, view->topic);
+    view->heritage = inventory_end_list(inventory, view->topic, view->meter->profile->model);
     discovery_attach(view->discovery, inventory, link);
 }
 
@@ -155,87 +145,30 @@ static void publish_description(View *view)
     const char *text = payload_text(info);
     if (digest_update(&view->info_sent, text))
         publish(view, "info", text);
-    discovery_announce(view->discovery, known->described);
+    discovery_announce(view->discovery, known->described, known->reading);
+    view->description_due = false;
 }
 
+/* Home Assistant refuses a value that its entity does not allow yet, so descriptions go first. */
 void view_catch_up(View *view)
 {
     publish_status(view);
-    if (view->values_due)
-        publish_values(view);
     if (view->description_due && view->known.described)
         publish_description(view);
-    view->values_due = view->description_due = false;
+    if (view->values_due)
+        publish_values(view);
+    view->values_due = false;
 }
 
-static void replace_image(Image **kept, const Image *image)
+/* What a settings event changes cannot wait for a crowded link, so it may have to go twice. */
+static void publish_new_settings(View *view)
 {
-    image_free(*kept);
-    *kept = image_copy(image);
-}
-
-static bool same_points(const Image *a, const Image *b)
-{
-    return points_empty(points_without(image_present(a), image_present(b))) &&
-           points_empty(points_without(image_present(b), image_present(a)));
-}
-
-static bool same_settings(const Image *a, const Image *b)
-{
-    const Profile *profile = image_profile(a);
-    for (size_t i = 0; i < profile->point_count; i++) {
-        const Point *point = &profile->points[i];
-        if (point->kind == POINT_READING || point->kind == POINT_RECORD)
-            continue;
-        const Value first = image_value(a, point);
-        const Value second = image_value(b, point);
-        if (!value_equal(&first, &second))
-            return false;
-    }
-    return same_points(a, b);
-}
-
-static bool same_units(const Image *a, const Image *b)
-{
-    const Profile *profile = image_profile(a);
-    FOR_EACH_POINT (index, profile->of_kind[POINT_READING]) {
-        const Point *point = &profile->points[index];
-        if (!text_equal(image_format(a, point).unit, image_format(b, point).unit))
-            return false;
-        if (point->read_with == FUNCTION_ASCII_READ &&
-            image_value(a, point).kind != image_value(b, point).kind)
-            return false;
-    }
-    return same_points(a, b);
-}
-
-static bool has_only_readings(const MeterConfig *meter)
-{
-    const PointSet *of_kind = meter->profile->of_kind;
-    return points_empty(points_union(of_kind[POINT_SETTING], of_kind[POINT_IDENTITY]));
-}
-
-/* Describing costs far more than a poll, so it is done only when the result may differ. */
-static bool changes_description(const Image *described, const Event *event)
-{
-    if (event->kind == EVENT_SETTINGS)
-        return !described || !same_settings(described, event->image);
-    if (event->kind == EVENT_READING)
-        return described ? !same_units(described, event->image) : has_only_readings(event->meter);
-    return event->kind == EVENT_OFFLINE && !described;
-}
-
-static void learn(View *view, const Event *event)
-{
-    Knowledge *known = &view->known;
-    if (changes_description(known->described, event)) {
-        replace_image(&known->described, event->image);
-        view->description_due = true;
-    }
-    if (known->endpoint.address != event->endpoint.address ||
-        known->endpoint.baud != event->endpoint.baud) {
-        known->endpoint = event->endpoint;
-        view->description_due = true;
+    if (view->description_due && link_has_room(view->link))
+        publish_description(view);
+    publish_settings(view);
+    if (view->description_due) {
+        value_topics_forget_all(view->values);
+        view->values_due = true;
     }
 }
 
@@ -251,34 +184,19 @@ static void repeat_refused(View *view, const Event *result)
 
 void view_handle(View *view, const Event *event)
 {
-    switch (event->kind) {
-    case EVENT_ONLINE:
-    case EVENT_OFFLINE:
+    view->description_due |= knowledge_learn(&view->known, event);
+    if (event->kind == EVENT_READING) {
+        value_topics_publish(view->values, view->link, POINT_READING, event->image);
+    } else if (event->kind == EVENT_ONLINE || event->kind == EVENT_OFFLINE) {
         view->presence = event->kind == EVENT_ONLINE ? PRESENCE_ONLINE : PRESENCE_OFFLINE;
         publish_status(view);
-        break;
-    case EVENT_READING:
-        replace_image(&view->known.reading, event->image);
-        value_topics_publish(view->values, view->link, POINT_READING, event->image);
-        break;
-    case EVENT_SETTINGS:
-        replace_image(&view->known.settings, event->image);
-        publish_settings(view);
-        break;
-    case EVENT_DIAGNOSTICS:
-        replace_image(&view->known.diagnostics, event->image);
+    } else if (event->kind == EVENT_SETTINGS) {
+        publish_new_settings(view);
+    } else if (event->kind == EVENT_DIAGNOSTICS) {
         publish_diagnostics(view);
-        break;
-    case EVENT_MOVED:
-        break;
-    case EVENT_RESULT:
+    } else if (event->kind == EVENT_RESULT) {
         repeat_refused(view, event);
-        return;
-    case EVENT_RECORD:
-    case EVENT_CURSOR:
-        return;
     }
-    learn(view, event);
 }
 
 void view_start_over(View *view)

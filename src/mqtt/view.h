@@ -19,7 +19,7 @@ void view_succeed(View *view, View *old);
 /* Enters its topics in the inventory. From here on it publishes over `link`. */
 void view_attach(View *view, Inventory *inventory, Link *link);
 
-/* Publishes at once what the event changes; `info` and discovery wait for view_catch_up. */
+/* Publishes at once what the event changes; `info` and discovery may wait for view_catch_up. */
 void view_handle(View *view, const Event *event);
 
 /* On a new connection: publishes `status`, and everything else becomes due. */

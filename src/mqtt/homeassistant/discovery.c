@@ -77,12 +77,12 @@ void discovery_attach(Discovery *discovery, Inventory *inventory, Link *link)
     discovery->link = link;
     if (entities.count == 0)
         return;
-    inventory_begin_list(inventory, "discovery");
+    inventory_begin_list(inventory);
     for (size_t i = 0; i < entities.count; i++) {
         AUTO(free) char *topic = entity_topic(discovery, &entities.items[i]);
         inventory_add(inventory, "%s", topic);
     }
-    inventory_end_list(inventory, discovery->node);
+    inventory_end_list(inventory, discovery->node, "discovery");
 }
 
 static void add_identity(json_object *device, const char *key, const Image *image, const char *name)
@@ -164,27 +164,35 @@ static bool can_describe(const Image *image, const Point *point)
     return points_empty(points_without(deciders, image_known(image)));
 }
 
-void discovery_announce(Discovery *discovery, const Image *image)
+static void announce_entity(const Discovery *discovery, const Entity *entity, const Image *image,
+                            json_object *shared, Digest *sent)
+{
+    const Point *point = entity->point;
+    const bool lacking = point && !points_contain(image_present(image), point->index);
+    /* While a unit or a range is not known, the last announcement is better than a guess. */
+    if (point && !lacking && !can_describe(image, point))
+        return;
+
+    AUTO(json_object_put) json_object *payload = NULL;
+    if (!lacking)
+        payload = entity_payload_new(discovery, entity, image, shared);
+    const char *text = payload ? payload_text(payload) : "";
+    if (digest_update(sent, text)) {
+        AUTO(free) char *topic = entity_topic(discovery, entity);
+        retained_publish(discovery->link, topic, text);
+    }
+}
+
+void discovery_announce(Discovery *discovery, const Image *image, const Image *reading)
 {
     Entities entities;
     list_entities(discovery, &entities);
     AUTO(json_object_put) json_object *shared = shared_part_new(discovery, image);
     for (size_t i = 0; i < entities.count; i++) {
         const Entity *entity = &entities.items[i];
-        const bool lacking =
-            entity->point && !points_contain(image_present(image), entity->point->index);
-        /* While a unit or a range is not known, the last announcement is better than a guess. */
-        if (entity->point && !lacking && !can_describe(image, entity->point))
-            continue;
-
-        AUTO(json_object_put)
-        json_object *payload =
-            lacking ? NULL : entity_payload_new(discovery, entity, image, shared);
-        const char *text = payload ? payload_text(payload) : "";
-        if (digest_update(&discovery->sent[i], text)) {
-            AUTO(free) char *topic = entity_topic(discovery, entity);
-            retained_publish(discovery->link, topic, text);
-        }
+        announce_entity(discovery, entity,
+                        entity->kind == ENTITY_READING && reading ? reading : image, shared,
+                        &discovery->sent[i]);
     }
 }
 

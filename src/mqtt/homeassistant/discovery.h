@@ -13,7 +13,10 @@ void discovery_free(Discovery *discovery);
 /* Enters its topics in the inventory. From here on it publishes over `link`. */
 void discovery_attach(Discovery *discovery, Inventory *inventory, Link *link);
 
-/* Publishes the entities that have changed. The gateway has no image. */
-void discovery_announce(Discovery *discovery, const Image *image);
+/*
+ * Publishes the entities that have changed; the gateway has no images. Home Assistant keeps an
+ * entity's value when its unit changes, so a reading's unit is that of the last `state`, if any.
+ */
+void discovery_announce(Discovery *discovery, const Image *image, const Image *reading);
 /* The next announcement will be a full one. */
 void discovery_forget(Discovery *discovery);

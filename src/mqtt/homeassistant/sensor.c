@@ -64,21 +64,24 @@ static void add_classes(const Draft *draft, const Point *point, const char *unit
 }
 
 /*
- * After a change of unit, a `state` may arrive before the new announcement does. The template
+ * After a change of unit, a `state` arrives before the new announcement does. The template
  * makes that value unknown, so that it is never booked in the wrong unit.
  */
-static void follow_json(const Draft *draft, const char *topic, const char *guarded_unit)
+static void follow_state(const Draft *draft, const char *unit)
 {
     const char *name = draft->entity->name;
-    json_set_format(draft->payload, "state_topic", "%s/%s", draft->base, topic);
-    if (!guarded_unit) {
-        json_set_format(draft->payload, "value_template", "{{ value_json.get('%s') }}", name);
-        return;
-    }
-    AUTO(json_object_put) json_object *unit = json_object_new_string(guarded_unit);
+    AUTO(json_object_put) json_object *quoted = unit ? json_object_new_string(unit) : NULL;
+    json_set_format(draft->payload, "state_topic", "%s/state", draft->base);
     json_set_format(draft->payload, "value_template",
                     "{{ value_json.get('%s') if value_json.units.get('%s') == %s else none }}",
-                    name, name, payload_text(unit));
+                    name, name, quoted ? payload_text(quoted) : "none");
+}
+
+static void follow_diagnostics(const Draft *draft)
+{
+    json_set_format(draft->payload, "state_topic", "%s/diagnostics", draft->base);
+    json_set_format(draft->payload, "value_template", "{{ value_json.get('%s') }}",
+                    draft->entity->name);
 }
 
 void draft_sensor(const Draft *draft)
@@ -94,13 +97,13 @@ void draft_sensor(const Draft *draft)
                        format.decimals < 0 ? FLOAT_DECIMALS : (uint64_t)format.decimals);
 
     if (draft->entity->kind == ENTITY_READING) {
-        follow_json(draft, "state", format.unit);
+        follow_state(draft, format.unit);
         if (is_number)
             add_classes(draft, point, format.unit);
         return;
     }
     if (draft->entity->kind == ENTITY_DIAGNOSTIC)
-        follow_json(draft, "diagnostics", NULL);
+        follow_diagnostics(draft);
     else
         draft_follow_value(draft);
     draft_set_category(draft, "diagnostic", false);
