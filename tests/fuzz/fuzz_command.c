@@ -8,13 +8,10 @@
 #include "profile/catalog.h"
 #include "profile/encode.h"
 
-enum { METERS_MAX = 16 };
-
 /* One meter of every model, named after it. */
 static const Config *config_once(void)
 {
-    static MeterConfig meters[METERS_MAX];
-    static BusConfig bus = {.name = "bus", .meters = meters};
+    static BusConfig bus = {.name = "bus"};
     static const Config config = {
         .topic_root = "f/g", .discovery_prefix = "ha", .bus_count = 1, .buses = {&bus}};
     if (bus.meter_count > 0)
@@ -23,7 +20,9 @@ static const Config *config_once(void)
     Error error;
     AUTO(catalog_free) Catalog *catalog = catalog_load(NULL, &error);
     const Zone *zone = zone_load("Europe/Berlin", &error);
-    assert(catalog && zone && catalog_count(catalog) <= METERS_MAX);
+    assert(catalog && zone);
+    MeterConfig *meters = memory_new(catalog_count(catalog), sizeof *meters);
+    bus.meters = meters;
     for (; bus.meter_count < catalog_count(catalog); bus.meter_count++) {
         Profile *profile = profile_ref(catalog_at(catalog, bus.meter_count));
         meters[bus.meter_count] =

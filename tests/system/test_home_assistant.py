@@ -7,11 +7,13 @@ from harness.home_assistant import HomeAssistant
 
 QUICK = {"sim": {"paced": False}, "bus": {"margin": "0ms"}, "standby": "0ms", "interval": "1s"}
 CONTROLS = ("number", "select", "switch", "text", "button")
+# Storing would add seconds to each of some hundred writes, and is tested with the commands.
+NO_STORING = ("dwyer-uxf3.yaml", "store: true", "store: false")
 
 
 def meter(model, **keywords):
     if model == "dwyer-uxf3":
-        keywords.update(store_ms=1, initialise_ms=1)
+        keywords.update(initialise_ms=1)
     return SimMeter("m", model, 1, frozen=True, **keywords)
 
 
@@ -107,8 +109,7 @@ def another_value(name, entity):
     meter("aichi-ux-15-25"), meter("aichi-ux-uz"), meter("aichi-ux-uz", pressure_sensor=True),
     meter("aichi-as-we"), meter("aichi-as-w"), meter("dwyer-uxf3")], ids=lambda each: each.model)
 def test_every_control_reaches_the_meter(start, sim_meter):
-    quick_store = ("dwyer-uxf3.yaml", "takes: 2s", "takes: 1ms")
-    rig, home = start(sim_meter, quick_store, access="all")
+    rig, home = start(sim_meter, NO_STORING, access="all")
     names = [name for name in controls(home) if name != "read-diagnostics"]
     points = rig.client.wait_for("m/info").json["points"]
     assert set(names) == {name for name, point in points.items() if "access" in point}
@@ -135,7 +136,7 @@ CLASSED = {"flow": {"L/s", "L/min", "L/h", "m³/s", "m³/h", "gal/min", "ft³/mi
 
 @pytest.mark.parametrize("system", ["metric", "english"])
 def test_every_unit_of_the_uxf3_is_announced_as_it_is_chosen(start, system):
-    rig, home = start(meter("dwyer-uxf3"), ("dwyer-uxf3.yaml", "takes: 2s", "takes: 1ms"))
+    rig, home = start(meter("dwyer-uxf3"), NO_STORING)
     result = rig.client.command("m/set", {"total_mode": "stop", "unit_system": system})
     assert result["status"] == "ok"
     speed = "m/s" if system == "metric" else "ft/s"

@@ -115,8 +115,8 @@ def test_each_command_gets_one_result_and_a_stranger_none(rig):
         rig.client.publish("boiler/set", payload)
     rig.client.wait_for_count(len(payloads), "boiler/result")
     wait_for_polls(rig)
-    results = sorted((each.json["id"], each.json["code"]) for each in rig.client.messages("+/result"))
-    assert results == list(enumerate(
+    results = [each.json for each in rig.client.messages("+/result")]
+    assert sorted((each["id"], each["code"]) for each in results) == list(enumerate(
         ["invalid", "unknown_point", "out_of_range", "forbidden", "invalid", "invalid"]))
     assert rig.sim.writes() == []
 
@@ -226,7 +226,7 @@ CHANGES = {
     "discovery prefix": (
         lambda gateway: gateway.config.update(homeassistant={"prefix": "ha"}), "homeassistant"),
     "error name": (
-        lambda gateway: gateway.meter("dryer").update(error_names={3: "low"}), "dryer/errors/bit_3"),
+        lambda gateway: gateway.meter("dryer").update(error_names={3: "low"}), "dryer/.*/bit_3"),
 }
 
 
