@@ -139,11 +139,16 @@ def test_the_totaliser_is_started_again_after_a_refusal(make_pair):
     assert [each.words for each in rig.sim.writes() if each.start == TOTAL_MODE] == [[1], [START]]
 
 
-def test_the_totaliser_is_started_again_after_ctrl_c(make_pair):
+@pytest.mark.parametrize("signals", [[signal.SIGINT], [signal.SIGHUP, signal.SIGHUP]],
+                         ids=["ctrl-c", "ssh-lost"])
+def test_the_totaliser_is_started_again_after_an_interruption(make_pair, signals):
     rig, path = make_pair("dwyer-uxf3", {TOTAL_UNIT: [1]})
     tool = rig.gateway.spawn("restore", "new", path, "--stop-totaliser")
     rig.sim.wait_for_exchanges(1, is_write=True)
-    tool.stop(signal.SIGINT)
+    for number in signals:
+        tool.signal(number)
+        tool.wait_for_line("finishing the writes")
+    tool.wait()
     assert rig.sim.get("new", TOTAL_UNIT, 2, "stored") == [1, START]
 
 

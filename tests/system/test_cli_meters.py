@@ -114,6 +114,12 @@ def test_a_port_held_by_another_tool_is_not_shared(make_rig):
     assert re.search("in use.*; and the service is not running", done.stderr)
 
 
+def test_a_port_that_only_the_service_can_open_is_reached_through_it(make_rig, tmp_path):
+    rig = make_rig([BOILER])
+    rig.gateway.config["buses"][0]["port"] = str(tmp_path / "out-of-reach")
+    assert "12.50" in rig.gateway.run("get", "boiler", "flow").stdout
+
+
 def test_a_meter_that_the_service_does_not_know_asks_for_a_reload(make_rig):
     rig = make_rig([BOILER])
     rig.gateway.meter("boiler")["name"] = "renamed"

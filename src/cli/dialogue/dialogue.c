@@ -22,6 +22,7 @@ struct Dialogue {
     Passage *passage; /* opened on first use */
     Listener listener;
     bool stopped;
+bool has_written;
 
     /* The command that we wait for. */
     char id[48];
@@ -155,16 +156,15 @@ static bool check_service(Dialogue *dialogue, int64_t *doubt_us, Error *error)
     return is_well;
 }
 
-static bool await_result(Dialogue *dialogue, bool is_write, Error *error)
+static bool await_result(Dialogue *dialogue, Error *error)
 {
     dialogue->heard_us = clock_monotonic_us();
     int64_t doubt_us = dialogue->heard_us + DOUBT_AFTER_US;
-    bool has_explained = false;
+    bool has_explained = waiter_was_signalled(dialogue->waiter) && dialogue->has_written;
     while (!dialogue->result) {
-        const unsigned interrupts = waiter_interrupts(dialogue->waiter);
-        if (interrupts > (is_write ? 1U : 0U) || dialogue->stopped)
+        if (waiter_is_interrupted(dialogue->waiter) || dialogue->stopped)
             return error_set(error, "interrupted");
-        if (interrupts > 0 && !has_explained) {
+        if (waiter_was_signalled(dialogue->waiter) && !has_explained) {
             report_note("finishing the writes first; Ctrl-C again stops waiting for them");
             has_explained = true;
         }
@@ -184,6 +184,16 @@ static json_object *find_refusal(const MeterConfig *meter, const char *suffix, c
     return verdict.code == RESULT_OK ? NULL : result_of_refusal(TAKE(command), &verdict);
 }
 
+/* After Ctrl-C nothing new is begun, but a write may still put back what an earlier one changed. */
+static bool check_ready(const Dialogue *dialogue, bool is_write, Error *error)
+{
+    if (waiter_was_signalled(dialogue->waiter) && !(is_write && dialogue->has_written))
+        return error_set(error, "interrupted");
+    /* Without a connection the link would keep the command, and send it who knows when. */
+    const Remote *remote = passage_remote(dialogue->passage, dialogue->meters[0]);
+    return !remote || remote_check(remote, error);
+}
+
 json_object *dialogue_ask(Dialogue *dialogue, const char *suffix, json_object *request,
                           const Listener *records, Error *error)
 {
@@ -195,22 +205,21 @@ json_object *dialogue_ask(Dialogue *dialogue, const char *suffix, json_object *r
     json_object *refusal = find_refusal(meter, suffix, payload);
     if (refusal || !open_passage(dialogue, DUTY_NONE, error))
         return refusal;
-    /* Without a connection the link would keep the command, and send it who knows when. */
-    const Remote *remote = passage_remote(dialogue->passage, meter);
-    if (remote && !remote_check(remote, error))
+    const bool is_write = text_equal(suffix, "set");
+    if (!check_ready(dialogue, is_write, error))
         return NULL;
 
-    const bool is_write = text_equal(suffix, "set");
+    waiter_set_patient(dialogue->waiter, is_write);
     json_object_put(TAKE(dialogue->result));
     dialogue->listener = records ? *records : (Listener){0};
     progress_show("%s %s", is_write ? "Writing to" : "Reading", meter->name);
     passage_send(dialogue->passage, meter, suffix, payload);
-    if (!await_result(dialogue, is_write, error) && is_write)
+    if (!await_result(dialogue, error) && is_write)
         text_append(error->text, sizeof error->text,
                     "; what was written is unknown: look with 'flowgate get %s settings'",
                     meter->name);
-    progress_clear();
-    return TAKE(dialogue->result);
+    dialogue->has_written |= is_write;
+progress_clear(); return TAKE(dialogue->result);
 }
 
 json_object *dialogue_get(Dialogue *dialogue, const char *const names[], size_t count, Error *error)
@@ -245,7 +254,7 @@ static Remote *ask_for_first_readings(const Dialogue *dialogue)
         service = remote;
         remote_send(remote, dialogue->meters[i], "get", "readings");
         Error doubt;
-        if (waiter_interrupts(dialogue->waiter) == 0 &&
+        if (!waiter_is_interrupted(dialogue->waiter) &&
             !remote_check_meter(remote, dialogue->meters[i], &doubt))
             report_note("%s: %s", dialogue->meters[i]->name, doubt.text);
     }
@@ -263,7 +272,7 @@ bool dialogue_watch(Dialogue *dialogue, Listener listener, Error *error)
     progress_show("Waiting for readings");
     const Remote *service = ask_for_first_readings(dialogue);
     bool was_online = true;
-    while (!dialogue->stopped && waiter_interrupts(dialogue->waiter) == 0) {
+    while (!dialogue->stopped && !waiter_is_interrupted(dialogue->waiter)) {
         waiter_step(dialogue->waiter, TIME_NEVER);
         Error absence;
         const bool is_online = !service || remote_check(service, &absence);

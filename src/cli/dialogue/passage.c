@@ -76,7 +76,7 @@ static bool reach_service(Passage *passage, Error *error)
 static bool do_without_service(Passage *passage, const Error *absence, Error *error)
 {
     remote_free(TAKE(passage->remote));
-    if (waiter_interrupts(passage->waiter) > 0)
+    if (waiter_is_interrupted(passage->waiter))
         return error_set(error, "interrupted");
     for (size_t i = 0; i < passage->leg_count; i++) {
         Leg *leg = &passage->legs[i];

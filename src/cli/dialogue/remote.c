@@ -124,7 +124,7 @@ bool remote_check(const Remote *remote, Error *error)
 
 static bool keep_waiting(const Remote *remote, int64_t deadline_us)
 {
-    return waiter_interrupts(remote->waiter) == 0 && waiter_step(remote->waiter, deadline_us);
+    return !waiter_is_interrupted(remote->waiter) && waiter_step(remote->waiter, deadline_us);
 }
 
 bool remote_connect(Remote *remote, Error *error)
@@ -138,7 +138,7 @@ bool remote_connect(Remote *remote, Error *error)
            keep_waiting(remote, deadline_us))
         continue;
     progress_clear();
-    if (waiter_interrupts(remote->waiter) > 0)
+    if (waiter_is_interrupted(remote->waiter))
         return error_set(error, "interrupted");
     return remote_check(remote, error);
 }
@@ -161,9 +161,9 @@ json_object *remote_fetch_stats(Remote *remote, Error *error)
     json_object_put(TAKE(remote->stats));
     publish(remote, "stats", "get", "");
     const int64_t deadline_us = clock_monotonic_us() + STATS_LIMIT_US;
-    const unsigned interrupts = waiter_interrupts(remote->waiter);
+    
     while (!remote->stats && remote_check(remote, error)) {
-        if (waiter_interrupts(remote->waiter) > interrupts) {
+        if (waiter_is_interrupted(remote->waiter)) {
             error_set(error, "interrupted");
             break;
         }

@@ -9,17 +9,22 @@
 struct Waiter {
     sd_event *loop;
     int signal_fd;
-    unsigned interrupts;
-};
+    bool is_patient, was_signalled, was_pressed_again; };
 
-static int count_interrupt(sd_event_source *source, int descriptor, uint32_t events, void *context)
+/* A lost SSH connection sends SIGHUP twice, and that must not cut a write short. */
+static void read_signals(Waiter *waiter)
+{
+    struct signalfd_siginfo details;
+    while (read(waiter->signal_fd, &details, sizeof details) > 0) {
+        waiter->was_pressed_again |= waiter->was_signalled && details.ssi_signo == SIGINT;
+        waiter->was_signalled = true;
+    }
+}
+
+static int on_signal(sd_event_source *source, int descriptor, uint32_t events, void *context)
 {
     (void)source;
-    (void)events;
-    Waiter *waiter = context;
-    struct signalfd_siginfo details;
-    if (read(descriptor, &details, sizeof details) > 0)
-        waiter->interrupts++;
+    (void)descriptor; (void)events; read_signals(context);
     return 0;
 }
 
@@ -29,7 +34,7 @@ Waiter *waiter_new(Error *error)
     waiter->signal_fd = interrupt_descriptor_open();
     int status = waiter->signal_fd < 0 ? -errno : sd_event_new(&waiter->loop);
     if (status >= 0)
-        status = sd_event_add_io(waiter->loop, NULL, waiter->signal_fd, EPOLLIN, count_interrupt,
+        status = sd_event_add_io(waiter->loop, NULL, waiter->signal_fd, EPOLLIN, on_signal,
                                  waiter);
     if (status < 0) {
         error_set(error, "cannot start the event loop: %s", strerror(-status));
@@ -62,7 +67,18 @@ bool waiter_step(Waiter *waiter, int64_t deadline_us)
     return true;
 }
 
-unsigned waiter_interrupts(const Waiter *waiter)
+bool waiter_is_interrupted(Waiter *waiter)
 {
-    return waiter->interrupts;
+    return waiter_was_signalled(waiter) && (!waiter->is_patient || waiter->was_pressed_again);
+}
+
+void waiter_set_patient(Waiter *waiter, bool patient)
+{
+    waiter->is_patient = patient;
+}
+
+bool waiter_was_signalled(Waiter *waiter)
+{
+    read_signals(waiter);
+    return waiter->was_signalled;
 }

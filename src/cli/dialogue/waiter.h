@@ -1,4 +1,4 @@
-/* The event loop of a command-line tool, which counts Ctrl-C instead of dying of it. */
+/* The event loop of a command-line tool, which notes Ctrl-C instead of dying of it. */
 #pragma once
 
 #include <systemd/sd-event.h>
@@ -16,4 +16,8 @@ DEFINE_AUTO(Waiter, waiter_free)
 sd_event *waiter_loop(const Waiter *waiter);
 /* Handles one event, waiting for it until the monotonic deadline. False once that has passed. */
 bool waiter_step(Waiter *waiter, int64_t deadline_us);
-unsigned waiter_interrupts(const Waiter *waiter);
+/* Whether a signal has come; while `patient`, only a second Ctrl-C counts. */
+bool waiter_is_interrupted(Waiter *waiter);
+void waiter_set_patient(Waiter *waiter, bool patient);
+/* Whether any has come, patient or not. */
+bool waiter_was_signalled(Waiter *waiter);

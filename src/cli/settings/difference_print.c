@@ -1,5 +1,6 @@
 #include "cli/settings/difference_print.h"
 
+#include "base/text.h"
 #include "cli/table.h"
 
 static const char *const step_names[] = {
@@ -13,7 +14,10 @@ static const char *remark(const Difference *difference)
         return "needs more access";
     if (difference->needs_stop)
         return "needs the totaliser stopped";
-    return difference->step == STEP_REWRITE ? "another write may change it" : "";
+    if (difference->step == STEP_WRITE)
+        return "";
+    return text_equal(difference->held_unit, difference->wanted_unit) ? "another write may reset it"
+                                                                      : "its unit changes";
 }
 
 static void add_text(json_object *object, const char *key, const char *text)
