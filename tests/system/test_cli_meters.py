@@ -143,13 +143,14 @@ def test_a_service_that_dies_midway_leaves_the_outcome_unknown(make_rig):
     assert tool.find("the service is not running.*what was written is unknown")
 
 
-def test_a_command_is_not_sent_again_after_the_broker_was_lost(make_rig):
-    rig = make_rig([BOILER], retries=10)
+def test_a_command_is_not_sent_again_after_the_broker_was_lost(make_rig, make_broker):
+    rig = make_rig([BOILER], retries=10, broker=make_broker("log_type all"))
     tool = start_slow_write(rig)
-    rig.broker.restart()
+    rig.broker.kill()  # a broker that stops in order sends the service's will first
+    rig.broker.start()
     assert tool.wait() == 1
-    assert tool.find("broker.*what was written is unknown")
-    assert len(rig.client.messages("boiler/set")) == 1
+    assert tool.find("broker.*what was written is unknown"), tool.output
+    assert [len(run.find("Received PUBLISH.*boiler/set'")) for run in rig.broker.runs] == [1, 0]
 
 
 def test_a_hung_service_is_noticed(make_rig, cleanup):

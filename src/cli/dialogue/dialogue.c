@@ -22,7 +22,7 @@ struct Dialogue {
     Passage *passage; /* opened on first use */
     Listener listener;
     bool stopped;
-bool has_written;
+    bool has_written;
 
     /* The command that we wait for. */
     char id[48];
@@ -219,7 +219,8 @@ json_object *dialogue_ask(Dialogue *dialogue, const char *suffix, json_object *r
                     "; what was written is unknown: look with 'flowgate get %s settings'",
                     meter->name);
     dialogue->has_written |= is_write;
-progress_clear(); return TAKE(dialogue->result);
+    progress_clear();
+    return TAKE(dialogue->result);
 }
 
 json_object *dialogue_get(Dialogue *dialogue, const char *const names[], size_t count, Error *error)

@@ -161,7 +161,7 @@ json_object *remote_fetch_stats(Remote *remote, Error *error)
     json_object_put(TAKE(remote->stats));
     publish(remote, "stats", "get", "");
     const int64_t deadline_us = clock_monotonic_us() + STATS_LIMIT_US;
-    
+
     while (!remote->stats && remote_check(remote, error)) {
         if (waiter_is_interrupted(remote->waiter)) {
             error_set(error, "interrupted");

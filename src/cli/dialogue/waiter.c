@@ -9,7 +9,8 @@
 struct Waiter {
     sd_event *loop;
     int signal_fd;
-    bool is_patient, was_signalled, was_pressed_again; };
+    bool is_patient, was_signalled, was_pressed_again;
+};
 
 /* A lost SSH connection sends SIGHUP twice, and that must not cut a write short. */
 static void read_signals(Waiter *waiter)
@@ -24,7 +25,9 @@ static void read_signals(Waiter *waiter)
 static int on_signal(sd_event_source *source, int descriptor, uint32_t events, void *context)
 {
     (void)source;
-    (void)descriptor; (void)events; read_signals(context);
+    (void)descriptor;
+    (void)events;
+    read_signals(context);
     return 0;
 }
 
@@ -34,8 +37,7 @@ Waiter *waiter_new(Error *error)
     waiter->signal_fd = interrupt_descriptor_open();
     int status = waiter->signal_fd < 0 ? -errno : sd_event_new(&waiter->loop);
     if (status >= 0)
-        status = sd_event_add_io(waiter->loop, NULL, waiter->signal_fd, EPOLLIN, on_signal,
-                                 waiter);
+        status = sd_event_add_io(waiter->loop, NULL, waiter->signal_fd, EPOLLIN, on_signal, waiter);
     if (status < 0) {
         error_set(error, "cannot start the event loop: %s", strerror(-status));
         return NULL;
