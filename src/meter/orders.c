@@ -139,7 +139,8 @@ static bool advance_first(Orders *orders)
 
 static bool is_saving_next(const Orders *orders)
 {
-    return !orders->first || saving_is_under_way(&orders->saving);
+    return !orders->first || (orders->first->phase == ORDER_WAITING &&
+                              saving_goes_first(&orders->saving, orders->now_us));
 }
 
 void orders_advance(Orders *orders, int64_t now_us)

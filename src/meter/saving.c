@@ -2,6 +2,7 @@
 
 /* Long enough for the next command of a burst to arrive. Each store wears the meter's memory. */
 #define GATHER_US (300 * US_PER_MS)
+#define GATHER_MAX_US (10 * US_PER_S)
 #define RECHECK_US (200 * US_PER_MS)
 enum { PATIENCE_IN_DURATIONS = 5 };
 
@@ -9,8 +10,17 @@ void saving_defer(Saving *saving, Event *result, int64_t now_us)
 {
     saving->results = memory_resize(saving->results, saving->result_count + 1, sizeof(Event *));
     saving->results[saving->result_count++] = result;
+    if (saving->phase == SAVING_IDLE)
+        saving->gathering_since_us = now_us;
     saving->phase = SAVING_GATHERING;
     saving->due_us = now_us + GATHER_US;
+}
+
+bool saving_goes_first(const Saving *saving, int64_t now_us)
+{
+    if (saving->phase == SAVING_GATHERING)
+        return now_us - saving->gathering_since_us >= GATHER_MAX_US;
+    return saving->phase != SAVING_IDLE;
 }
 
 Request saving_request(const Saving *saving, const MeterState *state)

@@ -11,6 +11,7 @@ typedef struct {
     bool is_acknowledged;
     uint8_t tries;
     int64_t due_us;
+    int64_t gathering_since_us;
     int64_t asked_us;
 
     size_t result_count; /* bounded by the commands that a bus accepts */
@@ -20,11 +21,8 @@ typedef struct {
 /* Takes the result, and emits it after the store. */
 void saving_defer(Saving *saving, Event *result, int64_t now_us);
 
-/* While it stores, the meter answers no write. */
-static inline bool saving_is_under_way(const Saving *saving)
-{
-    return saving->phase == SAVING_ASKING || saving->phase == SAVING_WAITING;
-}
+/* No command may begin: the meter answers no write while it stores, or the burst is too long. */
+bool saving_goes_first(const Saving *saving, int64_t now_us);
 
 Request saving_request(const Saving *saving, const MeterState *state);
 /* The write takes any outcome. */

@@ -154,6 +154,16 @@ START_TEST(a_store_that_never_ends_is_reported_and_not_repeated_unasked)
     ck_assert_uint_eq(writes, 2);
 }
 
+START_TEST(a_stream_of_commands_cannot_put_the_store_off_for_ever)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, "model: dwyer-uxf3");
+    while (model->now_us < 12 * US_PER_S) {
+        model_bus_set(model, 0, "damping", "2.5");
+        model_bus_run(model, 50 * US_PER_MS);
+    }
+    ck_assert_uint_eq(model->meters[0].holding[0x0150], 1);
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, switching_conversion_never_gives_a_total_ten_times_off, 0, 6);
@@ -165,4 +175,5 @@ void add_tests(TCase *tests)
         tests, the_clock_is_set_unasked_only_if_opted_in_trusted_and_off_by_over_two_minutes, 0, 5);
     tcase_add_loop_test(tests, sync_clock_rounds_to_the_nearest_minute, 0, 2);
     tcase_add_test(tests, a_store_that_never_ends_is_reported_and_not_repeated_unasked);
+    tcase_add_test(tests, a_stream_of_commands_cannot_put_the_store_off_for_ever);
 }

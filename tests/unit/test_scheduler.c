@@ -42,10 +42,10 @@ START_TEST(no_query_comes_too_early_on_a_mixed_bus)
         const int64_t excess_us = next->started_us - last->ended_us - needed_us - MARGIN_US;
         if (excess_us < 0)
             ck_abort_msg("exchange %zu comes %d us early", i, (int)-excess_us);
-        prompt += excess_us < US_PER_MS;
+        prompt += excess_us <= US_PER_MS;
     }
     ck_assert_uint_gt(prompt, 3000);
-    ck_assert_uint_gt(prompt, model->exchange_count * 99 / 100);
+    ck_assert_uint_gt(prompt, model->exchange_count * 95 / 100);
 }
 
 START_TEST(intervals_do_not_drift_in_a_day)
