@@ -102,8 +102,10 @@ OpenStatus network_connect(Network *network, const Port *port, int cancel_fd, in
         network->lookup = lookup_start(port, error);
     if (!network->lookup)
         return OPEN_FAILED;
-    if (wait_for(lookup_descriptor(network->lookup), POLLIN, cancel_fd, until_us) != WAIT_READY) {
-        error_set(error, "cannot look up the host: no answer from the name server");
+    Wait wait = wait_for(lookup_descriptor(network->lookup), POLLIN, cancel_fd, until_us);
+    if (wait != WAIT_READY) {
+        error_set(error, "cannot look up the host: %s",
+                  wait == WAIT_WOKEN ? strerror(ECANCELED) : "no answer from the name server");
         return OPEN_FAILED;
     }
     AUTO(lookup_free) Lookup *lookup = TAKE(network->lookup);

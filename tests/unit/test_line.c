@@ -232,7 +232,7 @@ START_TEST(connecting_can_be_cancelled_and_has_a_timeout)
     assert_says(error.text, "timed out");
     eventfd_write(cancel_fd, 1);
     ck_assert(line_open(line, &plain, &error) == OPEN_FAILED);
-    assert_says(error.text, "canceled");
+    assert_says(error.text, "cannot connect: Operation canceled");
 }
 
 void add_tests(TCase *tests)
