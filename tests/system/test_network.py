@@ -126,8 +126,8 @@ def test_a_pymodbus_tcp_server_is_read_written_and_reconnected(make_gateway, bro
 
 
 class LaggingServer:
-    """Every register holds its own address. While `lag` is set, replies to 0203 are held back,
-    and sent when another register is asked for: ahead of its reply, or in its place."""
+    """Every register holds its own address. While `lag` is set, each reply to 0203 is held back
+    until the next query. Another register's query ends that, and is answered or not."""
 
     def __init__(self, scheme, then_answers):
         self.is_rtu, self.then_answers = scheme == "rtu+tcp", then_answers
@@ -148,7 +148,8 @@ class LaggingServer:
             while query := connection.recv(8 if self.is_rtu else 12, socket.MSG_WAITALL):
                 reply = self.reply_to(query)
                 if self.lag.is_set() and b"\x03\x02\x03\x00\x01" in query:
-                    held += reply
+                    connection.sendall(held)
+                    held = reply
                 elif held:
                     self.lag.clear()
                     connection.sendall(held + (reply if self.then_answers else b""))
