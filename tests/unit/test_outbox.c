@@ -1,9 +1,11 @@
 /* The link's bookkeeping of messages: the outbox, and the screen for retained ones. */
 #include <string.h>
 
+#include "base/clock.h"
 #include "base/text.h"
 #include "mqtt/link/outbox.h"
 #include "mqtt/link/screen.h"
+#include "support/log_record.h"
 #include "support/runner.h"
 
 enum { TRANSCRIPT_SIZE = 1024 };
@@ -99,12 +101,32 @@ START_TEST(the_oldest_results_go_at_the_limit)
 {
     Outbox outbox;
     outbox_init(&outbox);
+    log_record_afresh();
     AUTO(free) char *large = memory_format("%*s", OUTBOX_LASTING_MAX_BYTES / 4, "");
     add(&outbox, "oldest", "1", false, NULL);
     for (int i = 0; i < 10; i++)
         add(&outbox, "result", large, false, NULL);
     ck_assert_uint_eq(outbox.waiting_count, 3);
     ck_assert_str_eq(outbox_next(&outbox)->message.topic, "result");
+    ck_assert_uint_eq(logged_count("the oldest are dropped"), 1);
+    outbox_release(&outbox);
+}
+
+START_TEST(refusals_are_logged_when_they_start_and_end)
+{
+    Outbox outbox;
+    outbox_init(&outbox);
+    log_record_afresh();
+    for (int minute = 0; minute < 120; minute++) {
+        Receipt receipt;
+        const bool is_refused = minute < 60 && minute % 2 == 0;
+        add(&outbox, "state", "1", true, &receipt);
+        outbox_mark_sent(&outbox, receipt.letter);
+        outbox_answer(&outbox, receipt.letter, is_refused ? "no" : NULL, minute * US_PER_MIN);
+        ck_assert_int_eq(receipt.delivery, is_refused ? DELIVERY_REFUSED : DELIVERY_ACCEPTED);
+    }
+    ck_assert_uint_eq(logged_count("refuses our message on state: no"), 1);
+    ck_assert_uint_eq(logged_count("no longer refuses"), 1);
     outbox_release(&outbox);
 }
 
@@ -180,6 +202,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_stalled_link_holds_no_more_states_than_a_long_queue);
     tcase_add_loop_test(tests, only_results_wait_for_the_next_connection, 0, 2);
     tcase_add_test(tests, the_oldest_results_go_at_the_limit);
+    tcase_add_test(tests, refusals_are_logged_when_they_start_and_end);
     tcase_add_test(tests, a_message_that_the_broker_replays_was_retained);
     tcase_add_loop_test(tests, filters_match_as_the_standard_says, 0, ARRAY_LENGTH(matchings));
 }

@@ -11,8 +11,6 @@
 enum { READS_MAX = 1000 };
 
 #define SILENCE_MIN_US (3 * US_PER_S)
-/* Refusals of messages count as over when there has been none for this long. */
-#define REFUSAL_MEMORY_US (10 * US_PER_MIN)
 
 /* The errand's own while it runs. */
 typedef struct {
@@ -34,8 +32,7 @@ struct Channel {
     Filters denied;
     Screen screen;
     int64_t tick_us;
-    int64_t heard_us;   /* the last acknowledgement, or the start of the wait for one */
-    int64_t refused_us; /* the last refusal of a message; 0 if that is over */
+    int64_t heard_us; /* the last acknowledgement, or the start of the wait for one */
 };
 
 Channel *channel_new(Client *client, const Login *login, Outbox *outbox, int bell)
@@ -103,16 +100,7 @@ static bool needs_screen(const Channel *channel)
 static void settle(Channel *channel, Letter *letter, const char *refusal)
 {
     channel->heard_us = clock_monotonic_us();
-    if (refusal) {
-        if (!channel->refused_us)
-            log_error(NULL, "the broker refuses our message on %s: %s", letter->message.topic,
-                      refusal);
-        channel->refused_us = channel->heard_us;
-    } else if (channel->refused_us && channel->heard_us - channel->refused_us > REFUSAL_MEMORY_US) {
-        log_info(NULL, "the broker no longer refuses our messages");
-        channel->refused_us = 0;
-    }
-    outbox_settle(channel->outbox, letter, refusal ? DELIVERY_REFUSED : DELIVERY_ACCEPTED);
+    outbox_answer(channel->outbox, letter, refusal, channel->heard_us);
 }
 
 static void run_chore(void *context)

@@ -27,6 +27,16 @@ static int read_socket(const char *line)
     return end == line ? -1 : (int)socket;
 }
 
+static void note_unusable_file(Clues *clues, const char *line)
+{
+    if (strstr(line, " in SSL_CTX_load_verify_locations "))
+        clues->unusable_file = "ca_file";
+    if (strstr(line, " in SSL_CTX_use_certificate_chain_file "))
+        clues->unusable_file = "cert_file";
+    if (strstr(line, " in SSL_CTX_use_PrivateKey_file "))
+        clues->unusable_file = "key_file";
+}
+
 static void note_line(enum MQTTCLIENT_TRACE_LEVELS level, char *line)
 {
     (void)level;
@@ -35,6 +45,7 @@ static void note_line(enum MQTTCLIENT_TRACE_LEVELS level, char *line)
         return;
     if (strstr(line, " -> CONNECT version "))
         clues->socket = read_socket(line);
+    note_unusable_file(clues, line);
     clues->tls_started |= strstr(line, "SSL handshake started") != NULL;
     clues->name_differs |= strstr(line, "X509_check_host for hostname") != NULL;
     clues->websocket_open |= strstr(line, "WebSocket connection upgraded") != NULL;
@@ -48,7 +59,7 @@ void clues_start(Clues *clues)
     *clues = (Clues){.socket = -1};
     current_clues = clues;
     MQTTClient_setTraceCallback(note_line);
-    MQTTClient_setTraceLevel(MQTTCLIENT_TRACE_PROTOCOL);
+    MQTTClient_setTraceLevel(MQTTCLIENT_TRACE_MINIMUM);
 }
 
 /* At its default level Paho formats several lines for each packet, whether or not one listens. */

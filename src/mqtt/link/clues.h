@@ -7,7 +7,8 @@
 enum { CLUE_SIZE = 96 };
 
 typedef struct {
-    int socket; /* -1 until CONNECT is sent */
+    int socket;                /* -1 until CONNECT is sent */
+    const char *unusable_file; /* the key in the configuration, or NULL */
     bool tls_started;
     bool name_differs; /* the certificate may still name the host by its IP address */
     bool websocket_open;

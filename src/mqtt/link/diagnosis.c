@@ -87,9 +87,12 @@ static bool explain_bad_certificate(const Attempt *attempt, Error *error)
 static bool explain_tls(const Attempt *attempt, Error *error)
 {
     const Clues *clues = &attempt->clues;
-    if (!clues->tls_started)
-        return error_set(error, "cannot load mqtt.ca_file, cert_file or key_file: %s",
-                         clues->tls_error);
+    if (text_equal(clues->unusable_file, "key_file"))
+        return error_set(error, "cannot load mqtt.key_file: it must be the certificate's own key, "
+                                "in PEM, not encrypted");
+    if (clues->unusable_file)
+        return error_set(error, "cannot load mqtt.%s: it must hold certificates in PEM",
+                         clues->unusable_file);
     if (text_equal(clues->tls_error, "certificate verify failed"))
         return explain_bad_certificate(attempt, error);
     if (clues->alert_received[0] && attempt->mqtt->cert_file)
@@ -159,7 +162,7 @@ void diagnose_attempt(const Attempt *attempt, Error *error)
         explain_refusal(attempt, error);
     else if (attempt->timed_out)
         error_set(error, no_answer);
-    else if (!is_past_tls && (clues->tls_started || clues->tls_error[0]))
+    else if (!is_past_tls && (clues->tls_started || clues->unusable_file))
         explain_tls(attempt, error);
     else if (clues->socket < 0)
         explain_network(&url, error);

@@ -1,6 +1,8 @@
 #include "mqtt/link/dial.h"
 
 #include <MQTTClient.h>
+#include <openssl/crypto.h>
+#include <pthread.h>
 #include <string.h>
 
 #include "base/clock.h"
@@ -171,8 +173,21 @@ static void run_dial(void *context)
     }
 }
 
+static void prepare_libraries(void)
+{
+    /* An abandoned dial may still be inside OpenSSL when the program exits. */
+    OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, NULL);
+    /* OpenSSL starts itself when TLS is first used, so a plain link is spared its memory. */
+    MQTTClient_global_init(&(MQTTClient_init_options)MQTTClient_init_options_initializer);
+    /* Paho shuts down with its last client, and leaks each time it starts again. */
+    static MQTTClient anchor;
+    MQTTClient_create(&anchor, "", "", MQTTCLIENT_PERSISTENCE_NONE, NULL);
+}
+
 Dial *dial_start(const Login *login, size_t url_index, int bell)
 {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, prepare_libraries);
     Dial *dial = memory_new(1, sizeof *dial);
     dial->login = login_new(&login->mqtt, login->status_topic);
     dial->attempt = (Attempt){

@@ -55,6 +55,7 @@ Errand *errand_start(ErrandStep *work, void *context, int bell)
     sigset_t all;
     sigset_t before;
     sigfillset(&all);
+    sigdelset(&all, SIGSEGV); /* a crash handler has to see it */
     pthread_sigmask(SIG_BLOCK, &all, &before);
     if (errand->bell < 0 || pthread_create(&errand->thread, NULL, run, errand) != 0) {
         log_error(NULL, "out of threads or file descriptors");

@@ -20,3 +20,5 @@ libflowgate_a_SOURCES += \
 	src/mqtt/link/message.h
 
 check_PROGRAMS += tests/unit/test_outbox tests/unit/test_redial
+
+GATEWAY_LIBS += -lcrypto

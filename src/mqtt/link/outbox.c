@@ -3,7 +3,11 @@
 #include <search.h>
 #include <string.h>
 
+#include "base/clock.h"
 #include "base/log.h"
+
+/* Refusals count as over when there has been none for this long. */
+#define REFUSAL_MEMORY_US (10 * US_PER_MIN)
 
 void outbox_init(Outbox *outbox)
 {
@@ -41,7 +45,7 @@ static void unlink_letter(Outbox *outbox, Letter *letter)
         tdelete(letter, &outbox->newest_retained, compare_topics);
 }
 
-void outbox_settle(Outbox *outbox, Letter *letter, Delivery delivery)
+static void settle(Outbox *outbox, Letter *letter, Delivery delivery)
 {
     unlink_letter(outbox, letter);
     if (letter->receipt)
@@ -59,7 +63,7 @@ static void note_retained(Outbox *outbox, Letter *letter)
     Letter *older = *slot;
     *slot = letter;
     if (outbox_is_long(outbox) && !older->receipt)
-        outbox_settle(outbox, older, DELIVERY_NONE);
+        settle(outbox, older, DELIVERY_NONE);
 }
 
 static void keep_limit(Outbox *outbox)
@@ -75,7 +79,7 @@ static void keep_limit(Outbox *outbox)
         if (!outbox->is_dropping)
             log_warning(NULL, "too many results wait for the broker; the oldest are dropped");
         outbox->is_dropping = true;
-        outbox_settle(outbox, letter, DELIVERY_NONE);
+        settle(outbox, letter, DELIVERY_NONE);
     }
 }
 
@@ -116,7 +120,7 @@ void outbox_withdraw(Outbox *outbox, Receipt *receipt)
     *receipt = (Receipt){.delivery = DELIVERY_NONE};
     letter->receipt = NULL;
     if (!letter->is_sent && !is_newest_retained(outbox, letter))
-        outbox_settle(outbox, letter, DELIVERY_NONE);
+        settle(outbox, letter, DELIVERY_NONE);
 }
 
 Letter *outbox_next(const Outbox *outbox)
@@ -131,6 +135,21 @@ void outbox_mark_sent(Outbox *outbox, Letter *letter)
     TAILQ_INSERT_TAIL(&outbox->sent, letter, chain);
 }
 
+void outbox_answer(Outbox *outbox, Letter *letter, const char *refusal, int64_t now_us)
+{
+    if (refusal) {
+        if (!outbox->is_refused)
+            log_error(NULL, "the broker refuses our message on %s: %s", letter->message.topic,
+                      refusal);
+        outbox->is_refused = true;
+        outbox->refused_us = now_us;
+    } else if (outbox->is_refused && now_us - outbox->refused_us > REFUSAL_MEMORY_US) {
+        log_info(NULL, "the broker no longer refuses our messages");
+        outbox->is_refused = false;
+    }
+    settle(outbox, letter, refusal ? DELIVERY_REFUSED : DELIVERY_ACCEPTED);
+}
+
 void outbox_reset(Outbox *outbox, bool send_again)
 {
     for (Letter *letter; (letter = TAILQ_LAST(&outbox->sent, Letters));) {
@@ -138,14 +157,14 @@ void outbox_reset(Outbox *outbox, bool send_again)
             unlink_letter(outbox, letter);
             put_first(outbox, letter);
         } else {
-            outbox_settle(outbox, letter, DELIVERY_NONE);
+            settle(outbox, letter, DELIVERY_NONE);
         }
     }
     for (Letter *next = TAILQ_FIRST(&outbox->waiting); next;) {
         Letter *letter = next;
         next = TAILQ_NEXT(letter, chain);
         if (!letter->outlasts_connection)
-            outbox_settle(outbox, letter, DELIVERY_NONE);
+            settle(outbox, letter, DELIVERY_NONE);
     }
 }
 

@@ -1,6 +1,8 @@
 /* What waits to be sent and what waits to be acknowledged, in order and bounded. No I/O. */
 #pragma once
 
+#include <stdint.h>
+
 #include "mqtt/link/letter.h"
 
 enum {
@@ -17,6 +19,8 @@ typedef struct {
     size_t lasting_bytes;
     void *newest_retained; /* a tsearch tree of waiting letters, by topic */
     bool is_dropping;
+    bool is_refused;
+    int64_t refused_us; /* the last time */
 } Outbox;
 
 void outbox_init(Outbox *outbox);
@@ -32,8 +36,8 @@ void outbox_withdraw(Outbox *outbox, Receipt *receipt);
 /* The letter to send next, or NULL. */
 Letter *outbox_next(const Outbox *outbox);
 void outbox_mark_sent(Outbox *outbox, Letter *letter);
-/* Ends and frees the letter. */
-void outbox_settle(Outbox *outbox, Letter *letter, Delivery delivery);
+/* Ends and frees a sent letter. `refusal` is the reason, or NULL if the broker took it. */
+void outbox_answer(Outbox *outbox, Letter *letter, const char *refusal, int64_t now_us);
 
 /* The connection is gone: only letters that are neither retained nor tracked wait on. */
 void outbox_reset(Outbox *outbox, bool send_again);
