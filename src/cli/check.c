@@ -43,7 +43,9 @@ static void warn_of_file(json_object *warnings, const char *key, const char *pat
 static json_object *collect_warnings(const Config *config)
 {
     json_object *warnings = json_object_new_array();
-    warn_of_file(warnings, "password_file", config->mqtt.password_file);
+    /* systemd 252 hides a service's credentials from the check that precedes a reload. */
+    if (!getenv("CREDENTIALS_DIRECTORY"))
+        warn_of_file(warnings, "password_file", config->mqtt.password_file);
     warn_of_file(warnings, "ca_file", config->mqtt.ca_file);
     warn_of_file(warnings, "cert_file", config->mqtt.cert_file);
     warn_of_file(warnings, "key_file", config->mqtt.key_file);

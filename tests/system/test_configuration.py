@@ -78,10 +78,10 @@ REFUSED = {
 
 @pytest.fixture
 def check(tmp_path):
-    def run(content, *flags, status=0):
+    def run(content, *flags, status=0, env=None):
         path = tmp_path / "flowgate.yaml"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return run_program(BUILD / "flowgate", "check", "-c", path, *flags, status=status)
+        return run_program(BUILD / "flowgate", "check", "-c", path, *flags, status=status, env=env)
     return run
 
 
@@ -114,6 +114,12 @@ def test_a_missing_file_is_a_warning_and_no_password_is_shown(check):
     for result in check(text), check(text, "--json"):
         assert re.search("warning: ca_file: /.*/ca.crt: No such file", result.stderr)
         assert "hunter2" not in result.stdout + result.stderr
+
+
+def test_a_credential_that_only_the_service_can_see_is_no_warning(check, tmp_path):
+    text = "mqtt: {username: u, password_file: mqtt-password}"
+    assert "warning: password_file" in check(text).stderr
+    assert check(text, env={"CREDENTIALS_DIRECTORY": str(tmp_path / "hidden")}).stderr == ""
 
 
 @pytest.mark.parametrize("name", UNTIDY)
