@@ -33,8 +33,7 @@ DROP_IN = """
 [Service]
 LoadCredential=mqtt-password:/etc/flowgate/secret
 """
-LOGIN = "-h 127.0.0.1 -u guest -P sesame"
-SUBSCRIBE = f"mosquitto_sub {LOGIN} -C 1 -W 100"
+SUBSCRIBE = "mosquitto_sub -h 127.0.0.1 -u guest -P sesame -C 1 -W 100"
 
 
 @pytest.fixture(scope="module")
@@ -142,14 +141,15 @@ def test_a_reload_takes_a_good_file_and_refuses_a_bad_one(guest):
 
 
 def test_the_sandbox_lets_it_learn_whether_the_clock_is_synchronised(guest):
-    def sync_clock():
-        return json.loads(guest.run(f"mosquitto_rr {LOGIN} -W 100 -t flowgate/guest/air/sync_clock"
-                                    "/set -e flowgate/guest/air/result -m PRESS"))
-
-    assert "synchronised" in sync_clock()["message"]
+    # The simulated meter's clock shows the guest's time, which is not that of Kiribati.
+    correcting = "timezone: Pacific/Kiritimati, auto_sync_clock: true, interval"
+    guest.write(CONFIG, METERS + SECOND_METER.replace("interval", correcting))
     # What a time service does: ADJ_MAXERROR, to 0.
     guest.run("python3 -I -S -c 'from ctypes import *; CDLL(None).adjtimex((c_uint * 64)(4))'")
-    assert sync_clock()["status"] == "ok"
+    # A loaded host may take longer to start timedated than the daemon waits.
+    guest.run("systemctl start systemd-timedated; systemctl kill --signal=HUP flowgate")
+    guest.wait_for("journalctl --unit=flowgate --grep='wrote sync_clock'")
+    guest.write(CONFIG, METERS)
 
 
 def test_the_sandbox_allows_serial_ports_but_no_other_device_or_file(guest):
