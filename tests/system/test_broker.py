@@ -76,7 +76,8 @@ def test_a_password_file_may_be_a_credential_saved_on_windows(make_broker, make_
     assert "s3cret" not in gateway.process.output
 
 
-def test_a_wrong_password_is_logged_once_and_read_again(make_broker, make_gateway, logins, tmp_path):
+def test_a_wrong_password_is_logged_once_and_read_again(make_broker, make_gateway, logins,
+                                                        tmp_path):
     broker = make_broker(logins("plant"), anonymous=False)
     file = tmp_path / "password"
     gateway = make_gateway(broker, mqtt={"username": "plant", "password_file": str(file)})
@@ -99,13 +100,13 @@ def test_an_unknown_host_is_named(broker, make_gateway):
     gateway.wait_for_log(f'cannot look up "{host}"')
 
 
-def test_a_refused_client_id_is_named(make_broker, make_gateway):
-    broker = make_broker("clientid_prefixes plant-")
-    gateway = make_gateway(broker, mqtt={"client_id": "other"}).start()
-    gateway.wait_for_log("cannot connect to .*: the broker (refuses|wants)")
-    gateway.config["mqtt"]["client_id"] = "plant-1"
-    gateway.reload()
-    gateway.wait_for_log("connected to")
+@pytest.mark.parametrize("code, message", [  # MQTT 5, section 3.2.2.2
+    (0x85, 'refuses the client id "flowgate:test"'),
+    (0x8A, "refuses the connection: Banned"),
+])
+def test_other_refusals_are_named(broker, make_gateway, cleanup, code, message):
+    relay = cleanup.enter_context(Relay(broker.port, mqtt5_answer=bytes([0x20, 3, 0, code, 0])))
+    make_gateway(broker, mqtt={"url": relay.url}).start().wait_for_log(message)
 
 
 def test_a_denied_subscription_is_named(make_broker, make_gateway, tmp_path):
@@ -121,8 +122,8 @@ def test_a_denied_subscription_is_named(make_broker, make_gateway, tmp_path):
 
 
 def test_the_example_access_rules(make_broker, make_simulator, make_gateway, make_client, logins):
-    broker = make_broker(logins("plant-1", "viewer", "operator")
-                         + access_rules(REPOSITORY / "conf/examples/mosquitto.acl"), anonymous=False)
+    rules = access_rules(REPOSITORY / "conf/examples/mosquitto.acl")
+    broker = make_broker(logins("plant-1", "viewer", "operator") + rules, anonymous=False)
     viewer, operator, plant = (
         make_client(broker, root="flowgate/plant-1", username=user, password=PASSWORD)
         for user in ("viewer", "operator", "plant-1"))

@@ -1,8 +1,10 @@
 """TLS and WebSockets against a real Mosquitto, with each way in which they are refused."""
 
+import sys
+
 import pytest
 
-from harness import SimMeter, free_port
+from harness import Process, SimMeter, free_port
 from harness.certificates import Authority
 
 CLIENT_CERTIFICATES = "require_certificate true\n"
@@ -102,3 +104,12 @@ def test_the_wrong_kind_of_port_is_named(make_broker, make_gateway, authority, p
     broker = make_broker(authority.listener(port, authority.issue("localhost")))
     url = f"{scheme}://localhost:{port if is_tls_port else broker.port}"
     make_gateway(broker, mqtt={"url": url}).start().wait_for_log(message)
+
+
+def test_a_web_server_that_refuses_the_path_is_named(broker, make_gateway, cleanup, port, tmp_path):
+    server = Process([sys.executable, "-um", "http.server", "-b", "127.0.0.1", "-p", "HTTP/1.1",
+                      "-d", tmp_path, str(port)])
+    cleanup.callback(server.stop)
+    server.wait_for_line("Serving")
+    gateway = make_gateway(broker, mqtt={"url": f"ws://127.0.0.1:{port}/absent"}).start()
+    gateway.wait_for_log("refuses the WebSocket with HTTP status 404")

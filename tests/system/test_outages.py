@@ -295,7 +295,8 @@ def saved_cursor(rig):
 
 def check_history(rig):
     def times():
-        return list(dict.fromkeys(each.json["time"] for each in rig.client.messages("main/history")))
+        records = rig.client.messages("main/history")
+        return list(dict.fromkeys(each.json["time"] for each in records))
     wait_until(lambda: len(times()) >= 40, "all records")
     assert times() == sorted(times())
 

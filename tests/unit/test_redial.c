@@ -53,6 +53,18 @@ START_TEST(after_a_loss_the_first_url_is_preferred_unless_it_froze)
     ck_assert_uint_eq(redial.url_index, 0);
 }
 
+START_TEST(a_broker_that_keeps_closing_is_left_for_the_next)
+{
+    Redial redial;
+    redial_init(&redial, &two_brokers, true);
+    for (int kick = 0; kick < 3; kick++) {
+        ck_assert_uint_eq(redial.url_index, 0);
+        redial_connected(&redial, redial.due_us, true);
+        redial_lost(&redial, redial.due_us, false, &(Error){""});
+    }
+    ck_assert_uint_eq(redial.url_index, 1);
+}
+
 START_TEST(a_clash_of_client_ids_is_logged_when_it_starts_and_ends)
 {
     log_record_afresh();
@@ -107,6 +119,7 @@ void add_tests(TCase *tests)
                         2);
     tcase_add_test(tests, urls_are_tried_in_turn_without_a_pause);
     tcase_add_test(tests, after_a_loss_the_first_url_is_preferred_unless_it_froze);
+    tcase_add_test(tests, a_broker_that_keeps_closing_is_left_for_the_next);
     tcase_add_test(tests, a_clash_of_client_ids_is_logged_when_it_starts_and_ends);
     tcase_add_test(tests, a_broker_that_restarts_often_is_no_clash);
     tcase_add_loop_test(tests, a_url_is_split, 0, ARRAY_LENGTH(urls));

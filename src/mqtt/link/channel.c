@@ -137,30 +137,37 @@ static void finish_chore(Channel *channel)
     clear_chore(&channel->chore);
 }
 
-static bool read_packet(Channel *channel, Letters *inbox)
+static bool take_letter(Channel *channel, Letters *inbox)
 {
     Letter *letter = client_read(channel->client);
-    bool has_progress = letter != NULL;
     if (letter && !(needs_screen(channel) && screen_intercept(&channel->screen, letter)))
         TAILQ_INSERT_TAIL(inbox, letter, chain);
+    return letter != NULL;
+}
+
+static bool take_acknowledgements(Channel *channel)
+{
+    bool has_any = false;
     for (Acknowledgement answer; client_take_acknowledgement(channel->client, &answer);) {
         settle(channel, answer.letter, answer.refusal);
-        has_progress = true;
+        has_any = true;
     }
-    return has_progress;
+    return has_any;
 }
 
 static void read_packets(Channel *channel, Letters *inbox)
 {
-    /* The answer to a ping looks like nothing at all, and framing may hide a packet behind it. */
-    const int idle_max = client_terms(channel->client)->has_framing ? 2 : 1;
-    for (int idle = 0, reads = 0; idle < idle_max; reads++) {
-        if (reads == READS_MAX) {
-            eventfd_write(channel->bell, 1);
-            break;
-        }
-        idle = read_packet(channel, inbox) ? 0 : idle + 1;
+    /* Framing may hide a packet behind the answer to a ping, which looks like nothing at all. */
+    const bool has_framing = client_terms(channel->client)->has_framing;
+    int reads = 0;
+    for (int idle = 0; idle <= has_framing && reads < READS_MAX; reads++) {
+        const bool has_letter = take_letter(channel, inbox);
+        const bool has_answers = take_acknowledgements(channel);
+        const bool may_have_more = has_framing || client_unacknowledged(channel->client) > 0;
+        idle = has_letter || (has_answers && may_have_more) ? 0 : idle + 1;
     }
+    if (reads == READS_MAX)
+        eventfd_write(channel->bell, 1);
     client_confirm_reads(channel->client);
 }
 

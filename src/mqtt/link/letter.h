@@ -12,6 +12,7 @@ typedef struct Letter {
     /* Outgoing letters only */
     Receipt *receipt;
     bool is_sent;
+    bool is_repeat;
     bool outlasts_connection;
     char text[];
 } Letter;

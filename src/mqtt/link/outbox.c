@@ -153,7 +153,9 @@ void outbox_answer(Outbox *outbox, Letter *letter, const char *refusal, int64_t 
 void outbox_reset(Outbox *outbox, bool send_again)
 {
     for (Letter *letter; (letter = TAILQ_LAST(&outbox->sent, Letters));) {
-        if (send_again) {
+        /* Only once, since some brokers hang up on a message that they forbid. */
+        if (send_again && !letter->is_repeat) {
+            letter->is_repeat = true;
             unlink_letter(outbox, letter);
             put_first(outbox, letter);
         } else {

@@ -39,7 +39,8 @@ void outbox_mark_sent(Outbox *outbox, Letter *letter);
 /* Ends and frees a sent letter. `refusal` is the reason, or NULL if the broker took it. */
 void outbox_answer(Outbox *outbox, Letter *letter, const char *refusal, int64_t now_us);
 
-/* The connection is gone: only letters that are neither retained nor tracked wait on. */
+/* The connection is gone: only letters that are neither retained nor tracked wait on. With
+ * `send_again`, those of them that were unacknowledged get a second chance. */
 void outbox_reset(Outbox *outbox, bool send_again);
 
 bool outbox_is_long(const Outbox *outbox);

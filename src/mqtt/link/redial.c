@@ -103,8 +103,8 @@ void redial_lost(Redial *redial, int64_t now_us, bool was_silent, Error *summary
               was_silent ? ": the broker does not answer" : "");
     if (!redial->is_quiet)
         log_loss(redial, summary);
-    /* The first URL is the preferred one; but a frozen broker would only cost another timeout. */
-    if (was_silent)
+    /* The first URL is the preferred one, unless that broker is frozen or will not keep us. */
+    if (was_silent || is_clashing(redial))
         redial->url_index = (redial->url_index + 1) % redial->mqtt->url_count;
     else if (redial->kicks == 1)
         redial->url_index = 0;
