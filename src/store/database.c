@@ -60,7 +60,12 @@ void database_close(Database *database)
 bool database_remove(Database *database)
 {
     database_close(database);
-    return unlink(database->path) == 0;
+    for (size_t i = 0; i < ARRAY_LENGTH(file_suffixes); i++) {
+        AUTO(free) char *path = memory_format("%s%s", database->path, file_suffixes[i]);
+        if (unlink(path) != 0 && i == 0)
+            return false;
+    }
+    return true;
 }
 
 int database_run(Database *database, const char *sql)

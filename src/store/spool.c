@@ -97,6 +97,13 @@ bool spool_save(Spool *spool)
     return true;
 }
 
+bool spool_may_hold_any(const Spool *spool)
+{
+    const Database *database = &spool->file.database;
+    return spool_stats(spool).depth > 0 ||
+           (database->troubled && !database->handle && !database_is_missing(database));
+}
+
 void spool_peek(Spool *spool, SpoolBatch *batch)
 {
     batch->count = spool_file_read(&spool->file, batch->entries, SPOOL_BATCH_MAX);

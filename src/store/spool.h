@@ -30,6 +30,8 @@ void spool_set_limit(Spool *spool, int64_t max_bytes);
 void spool_add(Spool *spool, const char *topic, const char *payload);
 bool spool_save(Spool *spool);
 
+/* Also true while there is a file that cannot be opened. */
+bool spool_may_hold_any(const Spool *spool);
 /* Fills an empty batch with copies of the oldest entries. */
 void spool_peek(Spool *spool, SpoolBatch *batch);
 /* Removes the batch's first `delivered` entries from the spool, and empties the batch. */

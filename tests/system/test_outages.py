@@ -192,6 +192,15 @@ def test_a_spool_of_format_1_is_replayed(rig):
         ("flowgate/test/old/backlog", '{"time":"2026-03-01T10:15:40.123Z","units":{"total":"m³"}}')]
 
 
+def test_a_spool_that_is_out_of_reach_at_the_start_is_replayed_later(rig):
+    write_old_spool(rig)
+    with closing(sqlite3.connect(rig.gateway.state_dir / "spool.db")) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        rig.gateway.start().wait_for_log("connected to")
+        assert rig.gateway.log("cannot use .*spool.db: another process is using it")
+    rig.client.wait_for_count(3, "old/+")
+
+
 def test_a_spool_of_a_newer_format_is_left_untouched(rig, ledger, relay):
     write_old_spool(rig)
     path = rig.gateway.state_dir / "spool.db"

@@ -21,4 +21,5 @@ libflowgate_a_SOURCES += \
 
 check_PROGRAMS += tests/unit/test_outbox tests/unit/test_redial
 
-GATEWAY_LIBS += -lcrypto
+AM_CPPFLAGS += $(CRYPTO_CFLAGS)
+GATEWAY_LIBS += $(CRYPTO_LIBS)

@@ -109,7 +109,7 @@ static void fill_window(Replay *replay)
 
 static bool start_batch(Replay *replay)
 {
-    if (spool_stats(replay->spool).depth == 0 || !link_has_room(replay->link))
+    if (!spool_may_hold_any(replay->spool) || !link_has_room(replay->link))
         return false;
     spool_peek(replay->spool, &replay->batch);
     if (replay->batch.count == 0)
