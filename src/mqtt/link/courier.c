@@ -4,7 +4,7 @@
 
 #include "mqtt/link/alarm.h"
 #include "mqtt/link/replay.h"
-#include "mqtt/link/roster.h"
+#include "mqtt/link/senders.h"
 
 /* How long a reading waits for the broker, and a cursor for the disk. */
 #define PATIENCE_US US_PER_S
@@ -26,7 +26,7 @@ struct Courier {
     Store *store;
     Spool *spool;
     Replay *replay;
-    Roster roster;
+    Senders senders;
     STAILQ_HEAD(, Parcel) parcels; /* oldest first */
     Alarm alarm;
     int64_t save_due_us;
@@ -88,8 +88,8 @@ static void spool_parcels(Courier *courier)
 
 static bool save_cursors(Courier *courier)
 {
-    for (size_t i = 0; i < courier->roster.count; i++) {
-        Sender *sender = courier->roster.senders[i];
+    for (size_t i = 0; i < courier->senders.count; i++) {
+        Sender *sender = courier->senders.items[i];
         if (sender->cursor)
             store_stage(courier->store, FACT_CURSOR, sender->name, sender->cursor);
         replace_text(&sender->cursor, NULL);
@@ -147,13 +147,13 @@ static void dispatch(Courier *courier, Parcel *parcel)
 /* No parcel that is left has been sent before, so none can take a `state` back in time. */
 static void catch_up(Courier *courier)
 {
-    for (size_t i = 0; i < courier->roster.count; i++)
-        courier->roster.senders[i]->is_state_sent = false;
+    for (size_t i = 0; i < courier->senders.count; i++)
+        courier->senders.items[i]->is_state_sent = false;
     for (Parcel *parcel = STAILQ_FIRST(&courier->parcels); parcel;
          parcel = STAILQ_NEXT(parcel, chain))
         dispatch(courier, parcel);
-    for (size_t i = 0; i < courier->roster.count; i++) {
-        const Sender *sender = courier->roster.senders[i];
+    for (size_t i = 0; i < courier->senders.count; i++) {
+        const Sender *sender = courier->senders.items[i];
         if (sender->newest_state && !sender->is_state_sent)
             link_publish(courier->link, &(Message){.topic = sender->state_topic,
                                                    .payload = sender->newest_state,
@@ -200,7 +200,7 @@ void courier_free(Courier *courier)
     replay_free(courier->replay);
     spool_close(courier->spool);
     alarm_release(&courier->alarm);
-    roster_release(&courier->roster);
+    senders_release(&courier->senders);
     free(courier);
 }
 
@@ -221,7 +221,7 @@ static void send_parcel(Courier *courier, const Parcel *contents)
 
 void courier_send_reading(Courier *courier, const char *meter_topic, const char *payload)
 {
-    Sender *sender = roster_find(&courier->roster, meter_topic);
+    Sender *sender = senders_find(&courier->senders, meter_topic);
     send_parcel(
         courier,
         &(Parcel){.sender = sender, .is_reading = true, .payload = memory_copy_text(payload)});
@@ -231,7 +231,7 @@ void courier_send_reading(Courier *courier, const char *meter_topic, const char 
 void courier_send_record(Courier *courier, const char *meter_topic, const char *payload,
                          const char *meter_name, const char *cursor)
 {
-    Sender *sender = roster_find(&courier->roster, meter_topic);
+    Sender *sender = senders_find(&courier->senders, meter_topic);
     if (cursor)
         replace_text(&sender->name, meter_name);
     send_parcel(courier, &(Parcel){.sender = sender,
@@ -241,7 +241,7 @@ void courier_send_record(Courier *courier, const char *meter_topic, const char *
 
 void courier_forget_meter(Courier *courier, const char *meter_topic)
 {
-    Sender *sender = roster_find(&courier->roster, meter_topic);
+    Sender *sender = senders_find(&courier->senders, meter_topic);
     if (!sender->newest_state)
         return;
     courier_flush(courier);

@@ -15,8 +15,8 @@ libflowgate_a_SOURCES += \
 	src/mqtt/link/outbox.c src/mqtt/link/outbox.h \
 	src/mqtt/link/redial.c src/mqtt/link/redial.h \
 	src/mqtt/link/replay.c src/mqtt/link/replay.h \
-	src/mqtt/link/roster.c src/mqtt/link/roster.h \
 	src/mqtt/link/screen.c src/mqtt/link/screen.h \
+	src/mqtt/link/senders.c src/mqtt/link/senders.h \
 	src/mqtt/link/message.h
 
 check_PROGRAMS += tests/unit/test_outbox tests/unit/test_redial

@@ -1,4 +1,4 @@
-#include "mqtt/link/roster.h"
+#include "mqtt/link/senders.h"
 
 #include <string.h>
 
@@ -26,28 +26,28 @@ static void sender_free(Sender *sender)
     free(sender);
 }
 
-Sender *roster_find(Roster *roster, const char *meter_topic)
+Sender *senders_find(Senders *senders, const char *meter_topic)
 {
     size_t low = 0;
-    for (size_t high = roster->count; low < high;) {
+    for (size_t high = senders->count; low < high;) {
         const size_t middle = low + (high - low) / 2;
-        const int order = strcmp(meter_topic, roster->senders[middle]->topic);
+        const int order = strcmp(meter_topic, senders->items[middle]->topic);
         if (order == 0)
-            return roster->senders[middle];
+            return senders->items[middle];
         if (order < 0)
             high = middle;
         else
             low = middle + 1;
     }
-    roster->senders = memory_resize(roster->senders, roster->count + 1, sizeof(Sender *));
-    memmove(roster->senders + low + 1, roster->senders + low,
-            (roster->count++ - low) * sizeof(Sender *));
-    return roster->senders[low] = sender_new(meter_topic);
+    senders->items = memory_resize(senders->items, senders->count + 1, sizeof(Sender *));
+    memmove(senders->items + low + 1, senders->items + low,
+            (senders->count++ - low) * sizeof(Sender *));
+    return senders->items[low] = sender_new(meter_topic);
 }
 
-void roster_release(Roster *roster)
+void senders_release(Senders *senders)
 {
-    for (size_t i = 0; i < roster->count; i++)
-        sender_free(roster->senders[i]);
-    free(roster->senders);
+    for (size_t i = 0; i < senders->count; i++)
+        sender_free(senders->items[i]);
+    free(senders->items);
 }

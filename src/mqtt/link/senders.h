@@ -19,9 +19,9 @@ typedef struct {
 /* Start with `{0}`. */
 typedef struct {
     size_t count;
-    Sender **senders; /* sorted by topic */
-} Roster;
+    Sender **items; /* sorted by topic */
+} Senders;
 
 /* Adds the meter if it is new. */
-Sender *roster_find(Roster *roster, const char *meter_topic);
-void roster_release(Roster *roster);
+Sender *senders_find(Senders *senders, const char *meter_topic);
+void senders_release(Senders *senders);
