@@ -45,4 +45,4 @@ clues:
   - {at: 0x0102, within: 0..1}  # an AS keeps its pulse constant here
   - {at: 0x010E, gives: own_address}
   - {at: 0x0100}                # a UX/UZ has only one of these two
-  - {at: 0x0110}
+  - {at: 0x0110, same_as: 0x0202}

@@ -16,6 +16,7 @@ typedef enum {
 
 typedef struct Clue {
     Request request; /* accepts a reply of any length */
+    Request twin;    /* a word that must be the same, else it is a refusal; `count` is 0 if none */
     ClueKind kind;
     uint16_t reply_words, min, max;
     size_t option;
