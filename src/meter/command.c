@@ -24,6 +24,7 @@ void command_free(Command *command)
     if (!command)
         return;
     free(command->assignments);
+    free(command->cancel_id_json);
     free(command->id_json);
     free(command->response_topic);
     free(command->correlation);

@@ -41,6 +41,7 @@ typedef struct {
     Assignment *assignments;
     PointSet points;                    /* COMMAND_GET: what to read */
     int64_t since_utc_us, until_utc_us; /* COMMAND_HISTORY: both included; open by default */
+    char *cancel_id_json; /* COMMAND_HISTORY: if not NULL, it only ends the fetch with this id */
 
     /* The way back, which the bus does not look at. Each is owned, or NULL. */
     char *id_json;

@@ -51,6 +51,8 @@ static bool selects(const Orders *orders, PointKind kind)
 static PointSet points_to_read(const MeterState *state, const Command *command)
 {
     const Profile *profile = state->profile;
+    if (command->cancel_id_json)
+        return (PointSet){0};
     if (command->kind == COMMAND_HISTORY) {
         const Point *interval = profile->history.interval;
         return interval ? points_union(state->scales, points_only(interval->index)) : state->scales;
