@@ -1,50 +1,54 @@
 #include "mqtt/inventory.h"
 
+#include <assert.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "base/clock.h"
 #include "base/text.h"
+#include "mqtt/link/alarm.h"
 #include "mqtt/retained.h"
 
-/* A key is "<digest of the list> <flavour> <owner>". A list is a version, then a topic a line. */
+/* Under its digest, a topic a line. With "+" for the owner, all meters of a kind share one list. */
+#define FACT_LIST "topics"
+/* Under "<digest> <flavour> <owner>", that digest: this list of this owner may be at the broker. */
 #define FACT_RETAINED "retained"
-#define LIST_VERSION "1\n"
 #define CONFIRM_EVERY_US (500 * US_PER_MS)
 
 struct Inventory {
-    sd_event *loop;
     Store *store;
     Link *link;
 
-    FILE *stream; /* of the list in progress */
+    const char *owner; /* these four are of the list in progress */
+    FILE *stream;
     char *list;
     size_t list_size;
 
     char **stale_keys; /* until the commit, every key that is not yet claimed */
     size_t stale_count;
     size_t swept_count;
-    sd_event_source *confirm_timer;
+    Alarm confirm;
 
     Digest *current; /* of every topic in use; sorted at the commit */
     size_t current_count, current_capacity;
 };
 
-static void note_key(void *context, const char *key, const char *list)
+static void note_key(void *context, const char *key, const char *digest)
 {
+    (void)digest;
     Inventory *inventory = context;
-    if (strncmp(list, LIST_VERSION, strlen(LIST_VERSION)) != 0)
-        return;
     inventory->stale_keys =
         memory_resize(inventory->stale_keys, inventory->stale_count + 1, sizeof(char *));
     inventory->stale_keys[inventory->stale_count++] = memory_copy_text(key);
 }
 
+static void confirm_sweep(void *context);
+
 Inventory *inventory_new(sd_event *loop, Store *store, Link *link)
 {
     Inventory *inventory = memory_new(1, sizeof *inventory);
-    *inventory = (Inventory){.loop = loop, .store = store, .link = link};
+    *inventory = (Inventory){.store = store, .link = link};
+    alarm_init(&inventory->confirm, loop, confirm_sweep, inventory);
     store_visit(store, FACT_RETAINED, note_key, inventory);
     return inventory;
 }
@@ -55,23 +59,23 @@ static void inventory_release(Inventory *inventory)
         free(inventory->stale_keys[--inventory->stale_count]);
     free(TAKE(inventory->stale_keys));
     free(TAKE(inventory->current));
-    inventory->swept_count = 0;
-    inventory->confirm_timer = sd_event_source_disable_unref(inventory->confirm_timer);
 }
 
 void inventory_free(Inventory *inventory)
 {
-    if (inventory)
-        inventory_release(inventory);
+    if (!inventory)
+        return;
+    inventory_release(inventory);
+    alarm_release(&inventory->confirm);
     free(inventory);
 }
 
-void inventory_begin_list(Inventory *inventory)
+void inventory_begin_list(Inventory *inventory, const char *owner)
 {
+    inventory->owner = owner;
     inventory->stream = open_memstream(&inventory->list, &inventory->list_size);
     if (!inventory->stream)
         abort();
-    fputs(LIST_VERSION, inventory->stream);
 }
 
 void inventory_add(Inventory *inventory, const char *format, ...)
@@ -81,7 +85,10 @@ void inventory_add(Inventory *inventory, const char *format, ...)
     va_start(arguments, format);
     text_vformat(topic, sizeof topic, format, arguments);
     va_end(arguments);
-    fprintf(inventory->stream, "%s\n", topic);
+    const char *owner = strstr(topic, inventory->owner);
+    assert(owner);
+    fprintf(inventory->stream, "%.*s+%s\n", (int)(owner - topic), topic,
+            owner + strlen(inventory->owner));
 
     if (inventory->current_count == inventory->current_capacity) {
         inventory->current_capacity = 2 * inventory->current_capacity + 256;
@@ -91,16 +98,15 @@ void inventory_add(Inventory *inventory, const char *format, ...)
     inventory->current[inventory->current_count++] = digest_of(topic);
 }
 
-static bool claim_key(Inventory *inventory, const char *key)
+static void claim_key(Inventory *inventory, const char *key)
 {
     for (size_t i = 0; i < inventory->stale_count; i++) {
         if (text_equal(inventory->stale_keys[i], key)) {
             free(inventory->stale_keys[i]);
             inventory->stale_keys[i] = inventory->stale_keys[--inventory->stale_count];
-            return true;
+            return;
         }
     }
-    return false;
 }
 
 static const char *after_word(const char *text)
@@ -123,15 +129,17 @@ static Heritage heritage_of(const Inventory *inventory, const char *key)
     return heritage;
 }
 
-Heritage inventory_end_list(Inventory *inventory, const char *owner, const char *flavour)
+Heritage inventory_end_list(Inventory *inventory, const char *flavour)
 {
     if (fclose(TAKE(inventory->stream)) != 0)
         abort();
     AUTO(free) char *list = TAKE(inventory->list);
-    AUTO(free) char *key = memory_format("%016" PRIx64 " %s %s", digest_of(list), flavour, owner);
+    AUTO(free) char *digest = memory_format("%016" PRIx64, digest_of(list));
+    AUTO(free) char *key = memory_format("%s %s %s", digest, flavour, inventory->owner);
     const Heritage heritage = heritage_of(inventory, key);
-    if (!claim_key(inventory, key))
-        store_stage(inventory->store, FACT_RETAINED, key, list);
+    claim_key(inventory, key);
+    store_stage(inventory->store, FACT_LIST, digest, list);
+    store_stage(inventory->store, FACT_RETAINED, key, digest);
     return heritage;
 }
 
@@ -151,33 +159,57 @@ void inventory_commit(Inventory *inventory)
         qsort(inventory->current, inventory->current_count, sizeof(Digest), compare_digests);
 }
 
+static void clear_unless_current(Inventory *inventory, const char *topic)
+{
+    const Digest digest = digest_of(topic);
+    if (!bsearch(&digest, inventory->current, inventory->current_count, sizeof(Digest),
+                 compare_digests))
+        retained_publish(inventory->link, topic, "");
+}
+
 static void clear_list(Inventory *inventory, const char *key)
 {
-    AUTO(free) char *list = store_get(inventory->store, FACT_RETAINED, key);
-    char *rest = list;
-    strsep(&rest, "\n");
-    while (rest && *rest) {
-        const char *topic = strsep(&rest, "\n");
-        const Digest digest = digest_of(topic);
-        if (!bsearch(&digest, inventory->current, inventory->current_count, sizeof(Digest),
-                     compare_digests))
-            retained_publish(inventory->link, topic, "");
+    const char *owner = after_word(after_word(key));
+    AUTO(free) char *digest = store_get(inventory->store, FACT_RETAINED, key);
+    AUTO(free) char *list = store_get(inventory->store, FACT_LIST, digest);
+    for (char *rest = list; rest && *rest;) {
+        const char *before = strsep(&rest, "+");
+        const char *after = strsep(&rest, "\n");
+        AUTO(free) char *topic = memory_format("%s%s%s", before, owner, after ? after : "");
+        clear_unless_current(inventory, topic);
     }
 }
 
-static int on_confirm_timer(sd_event_source *timer, uint64_t now_us, void *context)
+/* `context` is a digest, which becomes NULL if this owner has that list. */
+static void strike_if_used(void *context, const char *key, const char *digest)
+{
+    (void)key;
+    const char **unused = context;
+    if (text_equal(*unused, digest))
+        *unused = NULL;
+}
+
+static void drop_list_if_unused(void *context, const char *digest, const char *list)
+{
+    (void)list;
+    const char *unused = digest;
+    store_visit(context, FACT_RETAINED, strike_if_used, &unused);
+    if (unused)
+        store_stage(context, FACT_LIST, unused, NULL);
+}
+
+static void confirm_sweep(void *context)
 {
     Inventory *inventory = context;
-    (void)now_us;
     if (!link_is_settled(inventory->link)) {
-        sd_event_source_set_time_relative(timer, CONFIRM_EVERY_US);
-        return sd_event_source_set_enabled(timer, SD_EVENT_ONESHOT);
+        alarm_set(&inventory->confirm, clock_monotonic_us() + CONFIRM_EVERY_US);
+        return;
     }
     for (size_t i = 0; i < inventory->stale_count; i++)
         store_stage(inventory->store, FACT_RETAINED, inventory->stale_keys[i], NULL);
+    store_visit(inventory->store, FACT_LIST, drop_list_if_unused, inventory->store);
     store_save(inventory->store);
     inventory_release(inventory);
-    return 0;
 }
 
 void inventory_sweep(Inventory *inventory)
@@ -185,13 +217,12 @@ void inventory_sweep(Inventory *inventory)
     while (inventory->swept_count < inventory->stale_count && link_has_room(inventory->link)) {
         clear_list(inventory, inventory->stale_keys[inventory->swept_count++]);
         if (inventory->swept_count == inventory->stale_count)
-            sd_event_add_time_relative(inventory->loop, &inventory->confirm_timer, CLOCK_MONOTONIC,
-                                       CONFIRM_EVERY_US, 0, on_confirm_timer, inventory);
+            alarm_set(&inventory->confirm, clock_monotonic_us() + CONFIRM_EVERY_US);
     }
 }
 
 void inventory_restart_sweep(Inventory *inventory)
 {
     inventory->swept_count = 0;
-    inventory->confirm_timer = sd_event_source_disable_unref(inventory->confirm_timer);
+    alarm_set(&inventory->confirm, TIME_NEVER);
 }

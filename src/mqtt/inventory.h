@@ -17,10 +17,11 @@ typedef enum { HERITAGE_NONE, HERITAGE_SAME, HERITAGE_OTHER } Heritage;
 Inventory *inventory_new(sd_event *loop, Store *store, Link *link);
 void inventory_free(Inventory *inventory);
 
-void inventory_begin_list(Inventory *inventory);
+/* `owner` is a part of each of the list's topics, and is borrowed until its end. */
+void inventory_begin_list(Inventory *inventory, const char *owner);
 void inventory_add(Inventory *inventory, const char *format, ...) PRINTF_LIKE(2);
 /* `flavour` is one word, such as a model. */
-Heritage inventory_end_list(Inventory *inventory, const char *owner, const char *flavour);
+Heritage inventory_end_list(Inventory *inventory, const char *flavour);
 void inventory_commit(Inventory *inventory);
 
 /* Clears stale topics while the link has room, and forgets them once the broker has answered. */

@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "mqtt/intake.h"
+#include "mqtt/link/alarm.h"
 #include "mqtt/payload.h"
 #include "mqtt/retained.h"
 #include "mqtt/roster.h"
@@ -23,7 +24,7 @@ struct Publisher {
     Courier *courier;
     Roster *roster;
     Tally *tallies[BUSES_MAX];
-    sd_event_source *stats_timer;
+    Alarm stats_alarm;
 };
 
 /* Returns text, because the tree for all the meters of a large gateway would take megabytes. */
@@ -68,17 +69,13 @@ static void publish_stats(Publisher *publisher, bool mark)
 
 static void schedule_stats(Publisher *publisher, int64_t delay_us)
 {
-    sd_event_source_set_time_relative(publisher->stats_timer, (uint64_t)delay_us);
-    sd_event_source_set_enabled(publisher->stats_timer, SD_EVENT_ONESHOT);
+    alarm_set(&publisher->stats_alarm, clock_monotonic_us() + delay_us);
 }
 
-static int on_stats_timer(sd_event_source *timer, uint64_t now_us, void *context)
+static void on_stats_due(void *context)
 {
-    (void)timer;
-    (void)now_us;
     publish_stats(context, true);
     schedule_stats(context, STATS_EVERY_US);
-    return 0;
 }
 
 static void on_connected(void *context)
@@ -153,7 +150,7 @@ void publisher_close(Publisher *publisher, int64_t limit_us)
         return;
     roster_sign_off(publisher->roster);
     link_close(publisher->link, limit_us);
-    sd_event_source_set_enabled(publisher->stats_timer, SD_EVENT_OFF);
+    alarm_set(&publisher->stats_alarm, TIME_NEVER);
     courier_free(TAKE(publisher->courier));
     roster_detach(publisher->roster);
     link_free(TAKE(publisher->link));
@@ -209,9 +206,7 @@ Publisher *publisher_new(sd_event *loop, const Config *config, Store *store,
     Publisher *publisher = memory_new(1, sizeof *publisher);
     *publisher = (Publisher){
         .loop = loop, .store = store, .host = *host, .started_us = clock_monotonic_us()};
-    if (sd_event_add_time(loop, &publisher->stats_timer, CLOCK_MONOTONIC, UINT64_MAX, 0,
-                          on_stats_timer, publisher) < 0)
-        abort();
+    alarm_init(&publisher->stats_alarm, loop, on_stats_due, publisher);
     publisher_configure(publisher, config);
     return publisher;
 }
@@ -221,7 +216,7 @@ void publisher_free(Publisher *publisher)
     if (!publisher)
         return;
     publisher_close(publisher, 0);
-    sd_event_source_disable_unref(publisher->stats_timer);
+    alarm_release(&publisher->stats_alarm);
     renew_tallies(publisher, NULL);
     roster_free(publisher->roster);
     free(publisher);

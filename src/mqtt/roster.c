@@ -70,10 +70,10 @@ void roster_attach(Roster *roster, sd_event *loop, Store *store, Link *link)
     const char *root = roster->config->topic_root;
     roster->link = link;
     roster->inventory = inventory_new(loop, store, link);
-    inventory_begin_list(roster->inventory);
+    inventory_begin_list(roster->inventory, root);
     inventory_add(roster->inventory, "%s/status", root);
     inventory_add(roster->inventory, "%s/stats", root);
-    inventory_end_list(roster->inventory, root, "gateway");
+    inventory_end_list(roster->inventory, "gateway");
     discovery_attach(roster->gateway, roster->inventory, link);
     for (size_t i = 0; i < roster->view_count; i++)
         view_attach(roster->views[i], roster->inventory, link);

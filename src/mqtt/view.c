@@ -80,11 +80,11 @@ void view_attach(View *view, Inventory *inventory, Link *link)
 {
     static const char *const names[] = {"status", "info", "state", "settings", "diagnostics"};
     view->link = link;
-    inventory_begin_list(inventory);
+    inventory_begin_list(inventory, view->topic);
     for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
         inventory_add(inventory, "%s/%s", view->topic, names[i]);
     value_topics_list(view->values, inventory);
-    view->heritage = inventory_end_list(inventory, view->topic, view->meter->profile->model);
+    view->heritage = inventory_end_list(inventory, view->meter->profile->model);
     discovery_attach(view->discovery, inventory, link);
 }
 

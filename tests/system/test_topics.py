@@ -270,6 +270,13 @@ def test_clearing_waits_for_the_broker_and_is_done_once(make_rig, make_broker):
     assert list(rig.client.retained("dryer/#")) == ["dryer/state"]
 
 
+def test_meters_of_a_kind_share_the_list_of_their_topics(broker, make_gateway, tmp_path):
+    meters = [{"name": f"meter-{address}", "model": "dwyer-uxf3", "address": address}
+              for address in range(1, 32)]
+    gateway = make_gateway(broker, [{"port": str(tmp_path / "absent"), "meters": meters}]).start()
+    assert (gateway.state_dir / "facts.db").stat().st_size < 64 * 1024
+
+
 @pytest.mark.parametrize("running", [True, False], ids=["reload", "stopped"])
 def test_nothing_of_another_model_stays_under_the_name(make_rig, make_simulator, running):
     rig = make_rig([BOILER], **QUICK)

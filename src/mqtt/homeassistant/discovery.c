@@ -77,12 +77,12 @@ void discovery_attach(Discovery *discovery, Inventory *inventory, Link *link)
     discovery->link = link;
     if (entities.count == 0)
         return;
-    inventory_begin_list(inventory);
+    inventory_begin_list(inventory, discovery->node);
     for (size_t i = 0; i < entities.count; i++) {
         AUTO(free) char *topic = entity_topic(discovery, &entities.items[i]);
         inventory_add(inventory, "%s", topic);
     }
-    inventory_end_list(inventory, discovery->node, "discovery");
+    inventory_end_list(inventory, "discovery");
 }
 
 static void add_identity(json_object *device, const char *key, const Image *image, const char *name)
