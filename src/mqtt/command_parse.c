@@ -59,7 +59,7 @@ static bool is_unpressed(json_object *value)
     if (text_to_boolean(text, &pressed))
         return !pressed;
     char *end = NULL;
-    return *text && strtod(text, &end) == 0 && *end == '\0';
+    return strtod(text, &end) == 0 && *end == '\0'; /* zero, or empty */
 }
 
 static bool parse_assignment(Command *command, const char *key, json_object *value,

@@ -78,6 +78,7 @@ static const Case refused[] = {
     {"set", "{\"id\": 7}", "7 invalid: the payload names nothing"},
     {"set", "{\"clear_alarm\": false}", "- invalid: the payload names nothing"},
     {"set", "{\"clear_alarm\": null}", "- invalid: the payload names nothing"},
+    {"set", "{\"clear_alarm\": \"\"}", "- invalid: the payload names nothing"},
     {"set", "{\"clear_alarm\": 0.0}", "- invalid: the payload names nothing"},
     {"set", "{\"clear_alarm\": \" Off\"}", "- invalid: the payload names nothing"},
     {"set", "{\"clear_alarm\": []}", "- invalid: clear_alarm must be a number"},
