@@ -95,12 +95,30 @@ static bool parse_selection(Command *command, const char *key, json_object *valu
     return true;
 }
 
-static bool parse_bound(Command *command, const char *key, json_object *value, Verdict *verdict)
+static bool read_id(const char *key, json_object *id, char **id_json, Verdict *verdict)
 {
+    if (!id)
+        return true;
+    if (!json_object_is_type(id, json_type_string) && !json_object_is_type(id, json_type_double))
+        return verdict_set(verdict, RESULT_INVALID, "%s must be a string or a number", key);
+    if (strlen(json_object_get_string(id)) > COMMAND_ID_MAX)
+        return verdict_set(verdict, RESULT_INVALID, "%s is longer than %d bytes", key,
+                           COMMAND_ID_MAX);
+    *id_json = memory_copy_text(payload_text(id));
+    return true;
+}
+
+static bool parse_history_member(Command *command, const char *key, json_object *value,
+                                 Verdict *verdict)
+{
+    /* Without an id to cancel, this must not turn into a request for the whole log. */
+    if (text_equal(key, "cancel"))
+        return value ? read_id(key, value, &command->cancel_id_json, verdict)
+                     : verdict_set(verdict, RESULT_INVALID, "cancel must be a string or a number");
     const bool is_since = strcasecmp(key, "since") == 0;
     if (!is_since && strcasecmp(key, "until") != 0)
         return verdict_set(verdict, RESULT_INVALID,
-                           "unknown key %s; history/get takes id, since and until", key);
+                           "unknown key %s; history/get takes id, since, until and cancel", key);
     if (!value)
         return true;
     if (!json_object_is_type(value, json_type_string))
@@ -114,13 +132,8 @@ static bool parse_bound(Command *command, const char *key, json_object *value, V
 
 static bool take_id(Command *command, json_object *members, Verdict *verdict)
 {
-    json_object *id = json_object_object_get(members, "id");
-    if (id && !json_object_is_type(id, json_type_string) &&
-        !json_object_is_type(id, json_type_double))
-        return verdict_set(verdict, RESULT_INVALID, "id must be a string or a number");
-    if (id && strlen(json_object_get_string(id)) > COMMAND_ID_MAX)
-        return verdict_set(verdict, RESULT_INVALID, "id is longer than %d bytes", COMMAND_ID_MAX);
-    command->id_json = id ? memory_copy_text(payload_text(id)) : NULL;
+    if (!read_id("id", json_object_object_get(members, "id"), &command->id_json, verdict))
+        return false;
     json_object_object_del(members, "id");
     return true;
 }
@@ -160,8 +173,11 @@ static bool parse_get(Command *command, const char *text, Verdict *verdict)
 
 static bool parse_history(Command *command, const char *text, Verdict *verdict)
 {
-    if (*text && !parse_object(command, text, parse_bound, verdict))
+    if (*text && !parse_object(command, text, parse_history_member, verdict))
         return false;
+    if (command->cancel_id_json &&
+        (command->since_utc_us != INT64_MIN || command->until_utc_us != INT64_MAX))
+        return verdict_set(verdict, RESULT_INVALID, "cancel does not go with since or until");
     return command->since_utc_us <= command->until_utc_us ||
            verdict_set(verdict, RESULT_INVALID, "since is later than until");
 }

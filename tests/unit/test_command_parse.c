@@ -36,6 +36,8 @@ static Parsed parse(const char *model, const char *suffix, const char *payload, 
     for (size_t i = 0; i < command->assignment_count; i++)
         text_append(parsed.text, sizeof parsed.text, " %s=%s", command->assignments[i].point->name,
                     command->assignments[i].text);
+    if (command->cancel_id_json)
+        text_append(parsed.text, sizeof parsed.text, " cancel %s", command->cancel_id_json);
     return parsed;
 }
 
@@ -59,6 +61,7 @@ static const Case accepted[] = {
     {"set", "{\"id\": -1.50, \"clear_alarm\": true}", "-1.50 clear_alarm="},
     {"set", "{\"id\": null, \"clear_alarm\": \"PRESS\"}", "- clear_alarm="},
     {"set", "{\"clear_alarm\": false, \"moving_average\": 4}", "- moving_average=4"},
+    {"history/get", "{\"id\": 2, \"cancel\": \"a\"}", "2 cancel \"a\""},
 };
 
 START_TEST(values_and_ids_pass_as_they_were_written)
@@ -102,6 +105,8 @@ static const Case refused[] = {
     {"get", "{\"id\": 1, \"reed\": []}", "1 invalid: unknown key reed"},
     {"get", "{\"read\": [1]}", "- invalid: read must be a name or a list of names"},
     {"history/get", "{\"from\": \"2026-03-01\"}", "- invalid: unknown key from"},
+    {"history/get", "{\"cancel\": null}", "- invalid: cancel must be a string or a number"},
+    {"history/get", "{\"cancel\": 1, \"since\": \"2026-03-01\"}", "- invalid: cancel does not go"},
     {"history/get", "{\"since\": 1772323200}", "- invalid: since must be a time such as"},
     {"history/get", "{\"until\": \"2026-02-30\"}", "- invalid: until: "},
     {"history/get", "{\"since\": \"2026-03-02\", \"until\": \"2026-03-01\"}",
