@@ -140,8 +140,7 @@ static void open_link(Publisher *publisher, const Config *config)
                                    .drained = on_drained,
                                    .context = publisher};
     publisher->link = link_new(publisher->loop, &options, &handlers);
-    publisher->courier =
-        courier_new(publisher->loop, publisher->link, publisher->store, config->spool_max_bytes);
+    courier_attach(publisher->courier, publisher->link, config->topic_root);
 }
 
 void publisher_close(Publisher *publisher, int64_t limit_us)
@@ -151,7 +150,7 @@ void publisher_close(Publisher *publisher, int64_t limit_us)
     roster_sign_off(publisher->roster);
     link_close(publisher->link, limit_us);
     alarm_set(&publisher->stats_alarm, TIME_NEVER);
-    courier_free(TAKE(publisher->courier));
+    courier_detach(publisher->courier);
     roster_detach(publisher->roster);
     link_free(TAKE(publisher->link));
 }
@@ -188,8 +187,8 @@ void publisher_configure(Publisher *publisher, const Config *config)
     publisher->roster = roster;
     publisher->config = config;
 
+    courier_set_limit(publisher->courier, config->spool_max_bytes);
     if (publisher->link) {
-        courier_set_limit(publisher->courier, config->spool_max_bytes);
         courier_flush(publisher->courier);
         schedule_stats(publisher, STATS_FIRST_US);
     } else {
@@ -207,6 +206,7 @@ Publisher *publisher_new(sd_event *loop, const Config *config, Store *store,
     *publisher = (Publisher){
         .loop = loop, .store = store, .host = *host, .started_us = clock_monotonic_us()};
     alarm_init(&publisher->stats_alarm, loop, on_stats_due, publisher);
+    publisher->courier = courier_new(loop, store, config->spool_max_bytes);
     publisher_configure(publisher, config);
     return publisher;
 }
@@ -217,34 +217,36 @@ void publisher_free(Publisher *publisher)
         return;
     publisher_close(publisher, 0);
     alarm_release(&publisher->stats_alarm);
+    courier_free(publisher->courier);
     renew_tallies(publisher, NULL);
     roster_free(publisher->roster);
     free(publisher);
 }
 
-static void send_reading(Publisher *publisher, const View *view, const Event *event)
+static void send_reading(Publisher *publisher, const Event *event)
 {
     AUTO(json_object_put) json_object *state = payload_state(event);
-    courier_send_reading(publisher->courier, view_topic(view), payload_text(state));
+    courier_send_reading(publisher->courier, event->meter->name, payload_text(state));
 }
 
-static void send_record(Publisher *publisher, const View *view, const Event *event)
+static void send_record(Publisher *publisher, const Event *event)
 {
     AUTO(json_object_put)
     json_object *record = event->kind == EVENT_RECORD ? payload_record(event) : NULL;
-    courier_send_record(publisher->courier, view_topic(view), record ? payload_text(record) : NULL,
-                        event->meter->name, event->requested ? NULL : event->cursor);
+    courier_send_record(publisher->courier, event->meter->name,
+                        record ? payload_text(record) : NULL,
+                        event->requested ? NULL : event->cursor);
 }
 
 void publisher_handle(Publisher *publisher, const Event *event)
 {
-    View *view = roster_view(publisher->roster, event->meter);
     /* `state` goes out before anything else is even worked out. */
     if (event->kind == EVENT_READING)
-        send_reading(publisher, view, event);
+        send_reading(publisher, event);
     if (event->kind == EVENT_RECORD || event->kind == EVENT_CURSOR)
-        send_record(publisher, view, event);
+        send_record(publisher, event);
 
+    View *view = roster_view(publisher->roster, event->meter);
     view_handle(view, event);
     if (link_has_room(publisher->link))
         view_catch_up(view);

@@ -60,8 +60,8 @@ void roster_succeed(Roster *roster, Roster *old, Courier *courier)
         View *successor = find_successor(roster, view_meter(old->views[i]));
         if (successor)
             view_succeed(successor, old->views[i]);
-        else if (courier)
-            courier_forget_meter(courier, view_topic(old->views[i]));
+        else
+            courier_forget_state(courier, view_meter(old->views[i])->name);
     }
 }
 

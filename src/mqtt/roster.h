@@ -11,7 +11,7 @@ Roster *roster_new(const Config *config);
 void roster_free(Roster *roster);
 
 /*
- * Takes what still holds from the previous configuration's roster. `courier`, unless NULL, forgets
+ * Takes what still holds from the previous configuration's roster. `courier` forgets
  * the last state of meters that are gone or of another model now.
  */
 void roster_succeed(Roster *roster, Roster *old, Courier *courier);

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import SimMeter, run_program, wait_until
+from harness import SimMeter, free_port, run_program, wait_until
 from harness.ledger import Ledger
 from harness.relay import Relay
 
@@ -59,7 +59,7 @@ def write_old_spool(rig, extra=0):
     rig.gateway.state_dir.mkdir()
     with closing(sqlite3.connect(rig.gateway.state_dir / "spool.db")) as spool, spool:
         spool.executescript(FIXTURE.read_text())
-        spool.executemany("INSERT INTO spool (topic, payload) VALUES ('flowgate/test/bulk', ?)",
+        spool.executemany("INSERT INTO spool (topic, payload) VALUES ('bulk', ?)",
                           ([str(number)] for number in range(extra)))
 
 
@@ -132,6 +132,48 @@ def test_the_newest_state_is_retained_after_an_outage(rig, ledger, relay):
     relay.is_cut = False
     backlog = rig.client.wait_for("boiler/backlog")
     assert rig.client.retained("boiler/state") == {"boiler/state": backlog.text}
+
+
+@pytest.mark.parametrize("running", [True, False], ids=["reload", "stopped"])
+def test_the_backlog_follows_the_gateway_to_a_new_name_and_broker(rig, ledger, running):
+    """As after a first start with no `gateway` or `mqtt` in the configuration yet."""
+    wanted = dict(rig.gateway.config)
+    rig.gateway.config.update(gateway="pi", mqtt={"url": f"mqtt://127.0.0.1:{free_port()}"})
+    rig.gateway.start()
+    ledger.let_polls_pass(8)
+    rig.gateway.config = wanted
+    excused = (0, 0)
+    if running:
+        rig.gateway.reload()
+    else:
+        stopping = time.monotonic()
+        rig.gateway.stop()
+        excused = (stopping, ledger.restart_gateway())
+    ledger.wait_until_complete(excused)
+    assert not rig.client.messages("/flowgate/pi/+/backlog")
+
+
+def test_a_new_broker_gets_the_newest_state_and_what_waited_in_memory(rig, relay):
+    rig.gateway.state_dir.write_text("not a folder")
+    rig.gateway.meter("boiler")["interval"] = "1h"
+    cut_link(rig, relay)
+    rig.gateway.wait_for_log("undelivered readings are kept in memory only")
+    rig.gateway.config["mqtt"]["url"] = rig.broker.url
+    rig.gateway.reload()
+    assert rig.client.wait_for("boiler/backlog").text == rig.client.wait_for("boiler/state").text
+
+
+def test_a_meter_renamed_during_an_outage_leaves_its_backlog_and_no_state(rig, ledger, relay):
+    cut_link(rig, relay)
+    ledger.let_polls_pass(8)
+    polls = len(ledger.polls())
+    rig.gateway.meter("boiler")["name"] = "kiln"
+    rig.gateway.reload()
+    relay.is_cut = False
+    rig.client.wait_for("kiln/state")
+    backlog = rig.client.wait_for_count(polls - 2, "boiler/backlog")
+    assert len({each.text for each in backlog}) == len(backlog)
+    assert [each.text for each in rig.client.messages("boiler/state")] == [""]
 
 
 def test_the_daemon_is_stopped_during_the_outage(rig, ledger):

@@ -22,9 +22,11 @@ typedef struct Parcel {
 } Parcel;
 
 struct Courier {
-    Link *link;
+    sd_event *loop;
     Store *store;
     Spool *spool;
+    Link *link; /* these three are NULL between links */
+    char *root;
     Replay *replay;
     Senders senders;
     STAILQ_HEAD(, Parcel) parcels; /* oldest first */
@@ -78,10 +80,10 @@ static void spool_parcels(Courier *courier)
         if (is_delivered(parcel))
             continue;
         link_withdraw(courier->link, &parcel->receipt);
-        const Sender *sender = parcel->sender;
-        spool_add(courier->spool,
-                  parcel->is_reading ? sender->backlog_topic : sender->history_topic,
-                  parcel->payload);
+        AUTO(free)
+        char *topic = memory_format("%s/%s", parcel->sender->name,
+                                    parcel->is_reading ? "backlog" : "history");
+        spool_add(courier->spool, topic, parcel->payload);
     }
     courier->holds_records = false;
 }
@@ -128,20 +130,23 @@ static bool must_hold_record(Courier *courier)
     return courier->holds_records;
 }
 
+static void publish(Courier *courier, const Sender *sender, bool is_reading, const char *payload,
+                    Receipt *receipt)
+{
+    AUTO(free)
+    char *topic =
+        memory_format("%s/%s/%s", courier->root, sender->name, is_reading ? "state" : "history");
+    const Message message = {
+        .topic = topic, .payload = payload, .size = strlen(payload), .retained = is_reading};
+    link_publish_tracked(courier->link, &message, receipt);
+}
+
 static void dispatch(Courier *courier, Parcel *parcel)
 {
-    Sender *sender = parcel->sender;
     if (!parcel->payload || (!parcel->is_reading && must_hold_record(courier)))
         return;
-    const Message message = {
-        .topic = parcel->is_reading ? sender->state_topic : sender->history_topic,
-        .payload = parcel->payload,
-        .size = strlen(parcel->payload),
-        .retained = parcel->is_reading,
-    };
-    link_publish_tracked(courier->link, &message, &parcel->receipt);
-    if (parcel->is_reading)
-        sender->is_state_sent = link_is_connected(courier->link);
+    publish(courier, parcel->sender, parcel->is_reading, parcel->payload, &parcel->receipt);
+    parcel->sender->is_state_sent |= parcel->is_reading;
 }
 
 /* No parcel that is left has been sent before, so none can take a `state` back in time. */
@@ -155,10 +160,7 @@ static void catch_up(Courier *courier)
     for (size_t i = 0; i < courier->senders.count; i++) {
         const Sender *sender = courier->senders.items[i];
         if (sender->newest_state && !sender->is_state_sent)
-            link_publish(courier->link, &(Message){.topic = sender->state_topic,
-                                                   .payload = sender->newest_state,
-                                                   .size = strlen(sender->newest_state),
-                                                   .retained = true});
+            publish(courier, sender, true, sender->newest_state, NULL);
     }
 }
 
@@ -176,18 +178,15 @@ static void on_link_changed(void *context)
     set_alarm(courier);
 }
 
-Courier *courier_new(sd_event *loop, Link *link, Store *store, int64_t spool_max_bytes)
+Courier *courier_new(sd_event *loop, Store *store, int64_t spool_max_bytes)
 {
     Courier *courier = memory_new(1, sizeof *courier);
-    courier->link = link;
+    courier->loop = loop;
     courier->store = store;
     courier->spool = spool_open(store_folder(store), spool_max_bytes);
-    courier->replay = replay_new(loop, link, courier->spool);
     courier->save_due_us = TIME_NEVER;
-    courier->was_connected = link_is_connected(link);
     STAILQ_INIT(&courier->parcels);
     alarm_init(&courier->alarm, loop, on_alarm, courier);
-    link_observe(link, on_link_changed, courier);
     return courier;
 }
 
@@ -195,13 +194,29 @@ void courier_free(Courier *courier)
 {
     if (!courier)
         return;
-    link_observe(courier->link, NULL, NULL);
-    courier_flush(courier);
-    replay_free(courier->replay);
     spool_close(courier->spool);
     alarm_release(&courier->alarm);
     senders_release(&courier->senders);
     free(courier);
+}
+
+void courier_attach(Courier *courier, Link *link, const char *root)
+{
+    courier->link = link;
+    courier->root = memory_copy_text(root);
+    courier->replay = replay_new(courier->loop, link, courier->spool, courier->root);
+    courier->was_connected = false;
+    link_observe(link, on_link_changed, courier);
+    on_link_changed(courier);
+}
+
+void courier_detach(Courier *courier)
+{
+    courier_flush(courier);
+    alarm_set(&courier->alarm, TIME_NEVER);
+    replay_free(TAKE(courier->replay));
+    free(TAKE(courier->root));
+    link_observe(TAKE(courier->link), NULL, NULL);
 }
 
 void courier_set_limit(Courier *courier, int64_t spool_max_bytes)
@@ -219,33 +234,26 @@ static void send_parcel(Courier *courier, const Parcel *contents)
     set_alarm(courier);
 }
 
-void courier_send_reading(Courier *courier, const char *meter_topic, const char *payload)
+void courier_send_reading(Courier *courier, const char *meter, const char *payload)
 {
-    Sender *sender = senders_find(&courier->senders, meter_topic);
+    Sender *sender = senders_find(&courier->senders, meter);
     send_parcel(
         courier,
         &(Parcel){.sender = sender, .is_reading = true, .payload = memory_copy_text(payload)});
     replace_text(&sender->newest_state, payload);
 }
 
-void courier_send_record(Courier *courier, const char *meter_topic, const char *payload,
-                         const char *meter_name, const char *cursor)
+void courier_send_record(Courier *courier, const char *meter, const char *payload,
+                         const char *cursor)
 {
-    Sender *sender = senders_find(&courier->senders, meter_topic);
-    if (cursor)
-        replace_text(&sender->name, meter_name);
-    send_parcel(courier, &(Parcel){.sender = sender,
+    send_parcel(courier, &(Parcel){.sender = senders_find(&courier->senders, meter),
                                    .payload = memory_copy_text(payload),
                                    .cursor = memory_copy_text(cursor)});
 }
 
-void courier_forget_meter(Courier *courier, const char *meter_topic)
+void courier_forget_state(Courier *courier, const char *meter)
 {
-    Sender *sender = senders_find(&courier->senders, meter_topic);
-    if (!sender->newest_state)
-        return;
-    courier_flush(courier);
-    replace_text(&sender->newest_state, NULL);
+    replace_text(&senders_find(&courier->senders, meter)->newest_state, NULL);
 }
 
 SpoolStats courier_stats(const Courier *courier)

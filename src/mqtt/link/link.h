@@ -60,7 +60,7 @@ bool link_is_settled(const Link *link);
 
 /* Ahead of the handlers, whenever the link may have come or gone, or settled a receipt. */
 void link_observe(Link *link, void (*changed)(void *context), void *context);
-/* As link_publish, but for this connection only, and never replaced. */
+/* As link_publish; with a receipt it is for this connection only, and never replaced. */
 void link_publish_tracked(Link *link, const Message *message, Receipt *receipt);
 /* Stops tracking. An unsent message is dropped, unless it is its topic's newest retained one. */
 void link_withdraw(Link *link, Receipt *receipt);

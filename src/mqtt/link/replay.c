@@ -17,6 +17,7 @@ enum { REPLAY_WINDOW = CLIENT_WINDOW_MAX * 3 / 4 };
 struct Replay {
     Link *link;
     Spool *spool;
+    const char *root;
     Alarm alarm; /* set while it pauses */
     bool was_connected;
     SpoolBatch batch;
@@ -32,11 +33,12 @@ static void resume(void *context)
     replay_advance(context);
 }
 
-Replay *replay_new(sd_event *loop, Link *link, Spool *spool)
+Replay *replay_new(sd_event *loop, Link *link, Spool *spool, const char *root)
 {
     Replay *replay = memory_new(1, sizeof *replay);
     replay->link = link;
     replay->spool = spool;
+    replay->root = root;
     alarm_init(&replay->alarm, loop, resume, replay);
     return replay;
 }
@@ -100,8 +102,9 @@ static void fill_window(Replay *replay)
            link_has_room(replay->link)) {
         const SpoolEntry *entry = replay->batch.entries[replay->sent];
         Receipt *receipt = &replay->receipts[replay->sent++];
+        AUTO(free) char *topic = memory_format("%s/%s", replay->root, entry->topic);
         const Message message = {
-            .topic = entry->topic, .payload = entry->payload, .size = strlen(entry->payload)};
+            .topic = topic, .payload = entry->payload, .size = strlen(entry->payload)};
         if (receipt->delivery == DELIVERY_NONE || receipt->delivery == DELIVERY_REFUSED)
             link_publish_tracked(replay->link, &message, receipt);
     }

@@ -6,7 +6,8 @@
 
 typedef struct Replay Replay;
 
-Replay *replay_new(sd_event *loop, Link *link, Spool *spool);
+/* The spool's topics go under `root`, which is borrowed. */
+Replay *replay_new(sd_event *loop, Link *link, Spool *spool, const char *root);
 void replay_free(Replay *replay);
 
 /* Whenever the link has changed or the spool has grown. */

@@ -5,23 +5,18 @@
 #include <stddef.h>
 
 typedef struct {
-    char *topic;
-    char *state_topic;
-    char *backlog_topic;
-    char *history_topic;
+    char *name;
     char *newest_state; /* NULL if there is none */
     bool is_state_sent; /* the newest, on this connection */
-    /* A position that is to be saved once the spool is; NULL if there is none */
-    char *cursor;
-    char *name;
+    char *cursor;       /* to be saved once the spool is; NULL if there is none */
 } Sender;
 
 /* Start with `{0}`. */
 typedef struct {
     size_t count;
-    Sender **items; /* sorted by topic */
+    Sender **items; /* sorted by name */
 } Senders;
 
 /* Adds the meter if it is new. */
-Sender *senders_find(Senders *senders, const char *meter_topic);
+Sender *senders_find(Senders *senders, const char *name);
 void senders_release(Senders *senders);
