@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness import Client, SimMeter, bus_config
-from harness.client import ROOT
 from polling import (CHARACTER, POLL_LIMIT, READINGS, Plant, answered_polls, configure, stage_for,
                      start_polling)
 from stage import Arrival, Stage, set_stage
@@ -54,7 +53,7 @@ def fill_spool(path: Path, count: int) -> None:
     state = {"time": "2026-03-01T10:15:30.123Z", "flow": 12.51, "pressure": 2.25,
              "temperature": 18.5, "trip_total": 345.67, "error_code": 0, "errors": [],
              "units": units}
-    rows = ((f"{ROOT}/m0-{number % 8 + 1}/backlog",
+    rows = ((f"m0-{number % 8 + 1}/backlog",
              json.dumps({**state, "total": number}, ensure_ascii=False)) for number in range(count))
     path.parent.mkdir()
     with closing(sqlite3.connect(path)) as spool, spool:
