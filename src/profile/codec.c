@@ -43,6 +43,11 @@ bool layout_is_integer(const Layout *layout)
     return layout->coding <= CODING_GROUPS;
 }
 
+bool layout_is_partial(const Layout *layout)
+{
+    return layout_is_integer(layout) && layout->bit_count < 16 * layout->word_count;
+}
+
 void layout_limits(const Layout *layout, Decimal *min, Decimal *max)
 {
     *min = (Decimal){0};
@@ -68,15 +73,23 @@ static bool read_float(const Layout *layout, uint64_t bits, Decimal *number)
     return true;
 }
 
-bool codec_read_number(const Layout *layout, const uint16_t *words, Decimal *number)
+static bool join_words(const Layout *layout, const uint16_t *words, uint64_t *bits)
 {
-    uint64_t bits = 0;
+    *bits = 0;
     for (size_t rank = 0; rank < layout->word_count; rank++) {
         const uint16_t word = order_bytes(layout, words[word_place(layout, rank)]);
         if (word >= word_base(layout))
             return false;
-        bits = bits * word_base(layout) + word;
+        *bits = *bits * word_base(layout) + word;
     }
+    return true;
+}
+
+bool codec_read_number(const Layout *layout, const uint16_t *words, Decimal *number)
+{
+    uint64_t bits;
+    if (!join_words(layout, words, &bits))
+        return false;
     if (layout->coding == CODING_FLOAT)
         return read_float(layout, bits, number);
 
@@ -100,6 +113,11 @@ bool codec_write_number(const Layout *layout, Decimal number, uint16_t *words)
     uint64_t bits = number.negative ? 0 - number.digits : number.digits;
     if (layout->coding == CODING_FLOAT && !float_bits(layout, number, &bits))
         return false;
+    uint64_t others;
+    if (layout_is_partial(layout) && join_words(layout, words, &others)) {
+        const uint64_t mask = low_bits(layout->bit_count) << layout->first_bit;
+        bits = (others & ~mask) | (bits << layout->first_bit & mask);
+    }
     for (size_t rank = layout->word_count; rank-- > 0; bits /= word_base(layout))
         words[word_place(layout, rank)] = order_bytes(layout, (uint16_t)(bits % word_base(layout)));
     return true;

@@ -22,12 +22,17 @@ typedef struct {
 } Layout;
 
 bool layout_is_integer(const Layout *layout);
+/* Whether it takes only some of its words' bits. */
+bool layout_is_partial(const Layout *layout);
 /* The smallest and the largest integer that it can hold. */
 void layout_limits(const Layout *layout, Decimal *min, Decimal *max);
 
 /* False if the words hold no number: NaN, infinity, or a group above 9999. */
 bool codec_read_number(const Layout *layout, const uint16_t *words, Decimal *number);
-/* An integer must be whole and within the limits. False if floating point cannot hold it. */
+/*
+ * An integer must be whole and within the limits; bits that are not its own stay as they are.
+ * False if floating point cannot hold it.
+ */
 bool codec_write_number(const Layout *layout, Decimal number, uint16_t *words);
 
 /* Up to the first NUL, trimmed and made printable. */

@@ -150,6 +150,8 @@ EncodeStatus image_encode(const Image *image, const Point *point, const char *te
     if (!can_encode(image, point, text, error))
         return ENCODE_INVALID;
 
+    /* A bit field goes out with the rest of its words as they were last read. */
+    memcpy(write->request.words, image_words(image, point), point->word_count * sizeof(uint16_t));
     char typed[TYPED_SIZE];
     text_copy(typed, sizeof typed, text);
     const Encoder encoder = {
@@ -177,6 +179,9 @@ bool image_holds(const Image *image, const Point *point, const Write *write)
 
 bool image_permits_write(const Image *image, const Point *point, Error *error)
 {
+    if (layout_is_partial(&point->rules->layout) && !points_contain(image->known, point->index))
+        return error_set(error, "%s cannot be set: the other bits of its register are not known",
+                         point->name);
     const Condition *needs = &point->rules->needs;
     for (size_t i = 0; i < needs->term_count; i++) {
         const Term *term = &needs->terms[i];

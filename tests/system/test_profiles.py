@@ -11,7 +11,8 @@ from harness import BUILD, REPOSITORY, Process, run_program, wait_until
 
 MODELS = ["aichi-as-c", "aichi-as-w", "aichi-as-we", "aichi-ux-15-25", "aichi-ux-uz", "dwyer-uxf3",
           "dwyer-uxf3-ascii"]
-EXAMPLE = re.search(r"```yaml\n(.*?)```", (REPOSITORY / "docs/profiles.md").read_text(), re.S)[1]
+MANUAL = (REPOSITORY / "docs/profiles.md").read_text()
+LEAST, EXAMPLE = re.findall(r"```yaml\n(.*?)```", MANUAL, re.S)[:2]
 
 SERVER = """
 import asyncio, json, sys
@@ -75,6 +76,20 @@ def models(tmp_path):
     """Runs `flowgate models` for a configuration in tmp_path, which does not exist."""
     return lambda *arguments, status=0: run_program(
         BUILD / "flowgate", "models", "-c", tmp_path / "flowgate.yaml", *arguments, status=status)
+
+
+def test_the_least_profile_is_read_and_bit_fields_keep_their_neighbours(serve, client):
+    server = serve(LEAST + "settings:\n  pump: {at: 9, bits: 0, choices: [false, true]}\n"
+                           "  gain: {at: 9, bits: 4..7}\n",
+                   [(0, words(struct.pack(">fI", 12.3, 123450))), (9, [0xA050])], [(0, [0])])
+    state = client.wait_for("well/state").exact
+    assert (state["flow"], state["total"]) == (Decimal("12.3"), Decimal("1234.50"))
+
+    values = {"gain": 12, "pump": True}
+    assert client.command("well/set", values)["values"] == values
+    assert client.command("well/gain/set", "16")["code"] == "out_of_range"
+    server.wait_for_line(f"written 9 .{0xA0C1}")
+    assert server.find("written") == [f"written 9 [{0xA0C0}]", f"written 9 [{0xA0C1}]"]
 
 
 def test_the_example_in_the_manual_is_read_and_written(serve, client):

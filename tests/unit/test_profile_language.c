@@ -60,6 +60,24 @@ START_TEST(bit_fields_can_be_signed_or_flags)
     assert_sample_shows(meter, "open", "true");
 }
 
+START_TEST(a_bit_field_is_written_with_the_other_bits_as_they_were)
+{
+    AUTO(sample_free)
+    Sample *meter =
+        sample_of_text(BASE "settings: {x: {at: 1, type: s32, order: CDAB, bits: 14..17}}", "");
+    const Point *point = sample_point(meter, "x");
+    Write write;
+    Error error;
+    ck_assert(!image_permits_write(meter->image, point, &error));
+
+    sample_store(meter, "x", "5234 ABC4");
+    ck_assert(image_permits_write(meter->image, point, &error));
+    ck_assert_int_eq(image_encode(meter->image, point, "8", &write, &error), ENCODE_OUT_OF_RANGE);
+    ck_assert_int_eq(image_encode(meter->image, point, "-2", &write, &error), ENCODE_OK);
+    ck_assert(write.request.words[0] == 0x9234 && write.request.words[1] == 0xABC7);
+    ck_assert_str_eq(write.value.text, "-2");
+}
+
 START_TEST(a_number_in_another_register_can_decide_the_scale)
 {
     AUTO(sample_free)
@@ -106,7 +124,9 @@ static const char *const mistakes[][2] = {
     {BASE "settings: {error_code: {at: 1}}", "5: error_code: the name error_code and the role"},
     {BASE "settings: {x: {at: 0xFFFF, type: u32}}", "5: at: the point would end beyond 0xFFFF"},
     {SETTING("type: u24"), "5: type: must be u16, s16"},
-    {SETTING("bits: 3"), "5: bits: unknown key"},
+    {SETTING("bits: 3, read: never"), "5: read: bits can be written only if the rest can be read"},
+    {HEAD "options: {big: {choices: [true, false]}}\nreadings: {x: {at: 0, only_if: {big: true}}}",
+     "5: readings: there must be one at least that has no only_if"},
     {SETTING("scale: 0"), "5: scale: must be above 0"},
     {SETTING("type: u64, scale: 5"), "5: scale: has too many digits"},
     {SETTING("type: float, scale: 2"), "5: scale: must be a power of ten"},
@@ -188,6 +208,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, each_type_and_order_is_read_and_written, 0,
                         (int)ARRAY_LENGTH(layouts));
     tcase_add_test(tests, bit_fields_can_be_signed_or_flags);
+    tcase_add_test(tests, a_bit_field_is_written_with_the_other_bits_as_they_were);
     tcase_add_test(tests, a_number_in_another_register_can_decide_the_scale);
     tcase_add_test(tests, an_untidy_file_means_the_same);
     tcase_add_loop_test(tests, a_mistake_is_named_with_its_line, 0, (int)ARRAY_LENGTH(mistakes));

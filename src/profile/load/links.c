@@ -108,11 +108,24 @@ static bool link_changes(Loader *loader, const Node *node, Point *point)
     return true;
 }
 
+static void link_mates(const Profile *profile, Point *point)
+{
+    const int step = profile->private->address_step;
+    FOR_EACH_POINT (index, profile->of_kind[POINT_SETTING]) {
+        const Point *other = &profile->points[index];
+        if (other != point && other->address < point->address + point->word_count * step &&
+            point->address < other->address + other->word_count * step)
+            points_add(&point->mates, index);
+    }
+}
+
 static bool link_point(Loader *loader, size_t index)
 {
     const Node *node = loader->nodes[index];
     Point *point = &loader->points[index];
     Rules *rules = &loader->rules[index];
+    if (point->write_with != FUNCTION_NONE && point->write_with != FUNCTION_WRITE_COIL)
+        link_mates(loader->profile, point);
     return link_cases(loader, node_get(node, "cases"), point, rules) &&
            link_unit(loader, node_get(node, "unit_of"), point, rules) &&
            link_only_if(loader, node_get(node, "only_if"), rules) &&

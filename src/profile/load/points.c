@@ -15,7 +15,8 @@ const char *const section_names[POINT_KIND_COUNT + 1] = {
 
 static const char *const *const point_keys[POINT_KIND_COUNT] = {
     (const char *const[]){READ_KEYS, "bits", "counts", "units", NULL},
-    (const char *const[]){READ_KEYS, WRITE_KEYS, "range", "also", "step", "if_lacking", NULL},
+    (const char *const[]){READ_KEYS, WRITE_KEYS, "bits", "range", "also", "step", "if_lacking",
+                          NULL},
     (const char *const[]){READ_KEYS, "bits", "units", NULL},
     (const char *const[]){READ_KEYS, "bits", "if_lacking", NULL},
     (const char *const[]){PLACE_KEYS, WRITE_KEYS, "word", NULL},
@@ -103,6 +104,8 @@ static bool load_reading_rules(Loader *loader, const Node *node, const Node *def
     const Node *read = own_or_default(node, defaults, "read");
     if (!load_read_function(loader, read, &point->read_with))
         return false;
+    if (point->read_with == FUNCTION_NONE && node_get(node, "bits"))
+        return node_fail(read, loader->error, "bits can be written only if the rest can be read");
     if (point->read_with == FUNCTION_NONE)
         return point->kind == POINT_SETTING ||
                node_fail(read, loader->error, "only a setting can be write-only");
@@ -174,6 +177,16 @@ static bool load_point(Loader *loader, const Node *node, const Node *defaults, P
     return true;
 }
 
+static bool check_sure_reading(Loader *loader)
+{
+    FOR_EACH_POINT (index, loader->profile->of_kind[POINT_READING]) {
+        if (!node_get(loader->nodes[index], "only_if"))
+            return true;
+    }
+    return node_fail(node_get(loader->root, "readings"), loader->error,
+                     "there must be one at least that has no only_if");
+}
+
 static bool count_points(Loader *loader, size_t *count)
 {
     for (PointKind kind = 0; kind < POINT_KIND_COUNT; kind++) {
@@ -184,9 +197,7 @@ static bool count_points(Loader *loader, size_t *count)
         if (*count > POINTS_MAX)
             return node_fail(section, loader->error, "a profile has %d points at most", POINTS_MAX);
     }
-    const Node *readings = node_require(loader->root, "readings", loader->error);
-    return readings && (readings->count > 0 ||
-                        node_fail(readings, loader->error, "there must be one at least"));
+    return node_require(loader->root, "readings", loader->error) != NULL;
 }
 
 bool load_points(Loader *loader)
@@ -210,5 +221,5 @@ bool load_points(Loader *loader)
                 return false;
         }
     }
-    return true;
+    return check_sure_reading(loader);
 }
