@@ -3,6 +3,7 @@
 #include "meter/change_check.h"
 #include "meter/meter_clock.h"
 #include "meter/move.h"
+#include "meter/saving.h"
 #include "profile/plan.h"
 
 static const Point *current_point(const Change *change)
@@ -10,29 +11,30 @@ static const Point *current_point(const Change *change)
     return change->command->assignments[change->current].point;
 }
 
-static void begin_next_write(Change *change, MeterState *state)
+static void begin_next_write(Change *change, const MeterState *state)
 {
     change->phase = CHANGE_DONE;
     for (; change->current < change->command->assignment_count; change->current++) {
         const Assignment *assignment = &change->command->assignments[change->current];
-        if (change->is_stopping) {
+        if (state->is_stopping) {
             change->verdict = verdict_stopping;
             return;
         }
         const CheckStatus status =
             change_check_one(state, assignment, &change->write, &change->verdict);
-        if (status == CHECK_REFUSED)
-            return;
         if (status == CHECK_WRITE) {
-            const bool must_knock = assignment->point->role == ROLE_ADDRESS && !change->has_knocked;
-            change->phase = must_knock ? CHANGE_KNOCKING : CHANGE_WRITING;
+            change->phase = CHANGE_WRITING;
             change->old_value = image_value(state->image, assignment->point);
-            return;
         }
+        /* The codes for a bad value promise that nothing was written. */
+        if (status == CHECK_REFUSED && change->has_written)
+            change->verdict.code = RESULT_REFUSED;
+        if (status != CHECK_NEEDLESS)
+            return;
     }
 }
 
-static void check_and_go(Change *change, MeterState *state)
+static void check_and_go(Change *change, const MeterState *state)
 {
     change->phase = CHANGE_DONE;
     if (pass_has_failed(&change->pass)) {
@@ -40,11 +42,18 @@ static void check_and_go(Change *change, MeterState *state)
         verdict_set(&change->verdict, RESULT_REFUSED,
                     "nothing was written: the meter answers the read beforehand with %s",
                     exception.text);
-    } else if (change_check_all(state, change->command, &change->verdict)) {
-        for (size_t i = 0; i < change->command->assignment_count; i++)
-            points_add(&change->touched, change->command->assignments[i].point->index);
-        begin_next_write(change, state);
+        return;
     }
+    if (!change_check_all(state, change->command, &change->verdict))
+        return;
+
+    for (size_t i = 0; i < change->command->assignment_count; i++)
+        points_add(&change->touched, change->command->assignments[i].point->index);
+    change->new_address = move_address_after(state, change->command);
+    if (change->new_address != state->endpoint.address)
+        change->phase = CHANGE_KNOCKING;
+    else
+        begin_next_write(change, state);
 }
 
 void change_begin(Change *change, MeterState *state, Command *command)
@@ -62,7 +71,8 @@ Request change_request(Change *change, const MeterState *state, int64_t utc_us)
 {
     Request request = change->pass.request;
     if (change->phase == CHANGE_KNOCKING) {
-        plan_read(state->image, points_only(current_point(change)->index), &request);
+        const Point *address = profile_find_role(state->profile, POINT_SETTING, ROLE_ADDRESS);
+        plan_read(state->image, points_only(address->index), &request);
     } else if (change->phase == CHANGE_WRITING) {
         if (current_point(change)->role == ROLE_SYNC_CLOCK)
             meter_clock_encode(state, utc_us, change->write.request.words);
@@ -71,17 +81,17 @@ Request change_request(Change *change, const MeterState *state, int64_t utc_us)
     return request;
 }
 
-static void take_knock(Change *change, MeterState *state, const Reply *reply)
+static void take_knock(Change *change, const MeterState *state, const Reply *reply)
 {
-    if (reply->outcome == OUTCOME_TIMEOUT) {
-        change->has_knocked = true;
-        begin_next_write(change, state);
-        return;
-    }
     change->phase = CHANGE_DONE;
-    verdict_set(&change->verdict, RESULT_INVALID,
-                "address %s seems to be in use: a query to it was not met with silence",
-                change->write.value.text);
+    if (reply->outcome == OUTCOME_TIMEOUT)
+        begin_next_write(change, state);
+    else if (reply->outcome == OUTCOME_PORT_LOST)
+        verdict_set(&change->verdict, RESULT_OFFLINE, "the port was lost; nothing was written");
+    else
+        verdict_set(&change->verdict, RESULT_INVALID,
+                    "address %u seems to be in use: a query to it was not met with silence",
+                    change->new_address);
 }
 
 /* Some meters refuse inside a normal reply, with a smaller count or with the value they keep. */
@@ -123,26 +133,45 @@ static void log_write_outcome(const Change *change, const MeterState *state, con
                  now->kind == VALUE_NULL ? "unknown" : now->text);
 }
 
+static void explain_refusal(Change *change)
+{
+    verdict_set(&change->verdict, RESULT_REFUSED, "the meter refused %s: %s",
+                current_point(change)->name, change->refusal.text);
+}
+
+static void explain_no_read_back(Change *change, const char *cause)
+{
+    verdict_set(&change->verdict, RESULT_TIMEOUT, "%s %s written, but was not read back: %s",
+                current_point(change)->name,
+                change->fate == WRITE_ACKNOWLEDGED ? "was" : "may have been", cause);
+}
+
 static void explain_failure(Change *change, const Value *now, bool is_checkable)
 {
     const char *name = current_point(change)->name;
+    const Error exception = exception_to_text(change->pass.exception);
     if (change->fate == WRITE_REFUSED)
-        verdict_set(&change->verdict, RESULT_REFUSED, "the meter refused %s: %s", name,
-                    change->refusal.text);
+        explain_refusal(change);
     else if (!is_checkable)
         verdict_set(&change->verdict, RESULT_TIMEOUT,
                     "no reply to %s; it may have been carried out, so it was not repeated", name);
-    else if (pass_has_failed(&change->pass))
-        verdict_set(&change->verdict, RESULT_TIMEOUT, "%s was written, but could not be read back",
-                    name);
+    else if (now->kind == VALUE_NULL && change->pass.exception != 0)
+        explain_no_read_back(change, exception.text);
     else if (change->fate == WRITE_ACKNOWLEDGED)
         verdict_set(&change->verdict, RESULT_REFUSED,
                     "the meter acknowledged %s = %s, but holds %s", name, change->write.value.text,
                     now->text);
     else
         verdict_set(&change->verdict, RESULT_TIMEOUT,
-                    "no reply to %u writes of %s, and the meter still holds %s", change->tries,
-                    name, now->text);
+                    "no reply to the write of %s, and the meter holds %s", name, now->text);
+}
+
+static void note_effect(Change *change, MeterState *state)
+{
+    if (!current_point(change)->needs_store)
+        return;
+    change->needs_store = true;
+    saving_note_change(state);
 }
 
 static void judge_write(Change *change, MeterState *state)
@@ -150,13 +179,15 @@ static void judge_write(Change *change, MeterState *state)
     const Point *point = current_point(change);
     const Value now = image_value(state->image, point);
     const bool is_checkable = !change->write.momentary && point->read_with != FUNCTION_NONE;
-    const bool is_unchanged = now.kind != VALUE_NULL && value_equal(&now, &change->old_value);
-    const bool had_no_effect = is_checkable ? is_unchanged : change->fate == WRITE_REFUSED;
+    const bool is_seen = is_checkable && now.kind != VALUE_NULL;
+    const bool had_no_effect =
+        is_seen ? value_equal(&now, &change->old_value) : change->fate == WRITE_REFUSED;
     const bool took = is_checkable ? change->fate != WRITE_REFUSED &&
                                          image_holds(state->image, point, &change->write)
                                    : change->fate == WRITE_ACKNOWLEDGED;
     log_write_outcome(change, state, &now);
-    change->needs_store |= point->needs_store && !had_no_effect;
+    if (!had_no_effect)
+        note_effect(change, state);
 
     if (took) {
         change->current++;
@@ -171,10 +202,10 @@ static void judge_write(Change *change, MeterState *state)
     }
 }
 
-/* The point itself, its side effects, and the settings whose meaning it decides. */
+/* All in the point's words, its side effects, and the settings whose meaning it decides. */
 static PointSet affected_points(const MeterState *state, const Point *point)
 {
-    const PointSet self = points_only(point->index);
+    const PointSet self = points_union(points_only(point->index), point->mates);
     const PointSet decided = points_common(state_decided_by(state, self), state_settings(state));
     return meter_clock_complete(state, points_union(points_union(self, point->changes), decided));
 }
@@ -184,6 +215,7 @@ static void take_write_reply(Change *change, MeterState *state, const Reply *rep
     const Point *point = current_point(change);
     change->fate = judge_reply(&change->write.request, reply, &change->refusal);
     change->tries++;
+    change->has_written = true;
     if (change->fate != WRITE_REFUSED) {
         state->deaf_until_us = reply->ended.monotonic_us + point->silence_us;
         if (point_moves_meter(point))
@@ -210,27 +242,34 @@ void change_reply(Change *change, MeterState *state, const Reply *reply)
         take_write_reply(change, state, reply);
     } else {
         pass_reply(&change->pass, state, reply);
-        if (pass_is_done(&change->pass))
-            (change->phase == CHANGE_READING ? check_and_go : judge_write)(change, state);
+        if (pass_is_done(&change->pass) && change->phase == CHANGE_READING)
+            check_and_go(change, state);
+        else if (pass_is_done(&change->pass))
+            judge_write(change, state);
     }
 }
 
-void change_abort(Change *change, const MeterState *state, const Verdict *cause)
+void change_abort(Change *change, MeterState *state, const Verdict *cause)
 {
-    change->verdict = *cause;
-    if (change->phase == CHANGE_READING_BACK) {
-        const Point *point = current_point(change);
-        log_write_outcome(change, state, &(const Value){.kind = VALUE_NULL});
-        change->needs_store |= point->needs_store;
-        verdict_set(&change->verdict, RESULT_TIMEOUT, "%s was written, but not read back: %s",
-                    point->name, cause->message.text);
+    if (change->phase != CHANGE_READING_BACK) {
+        change->verdict = *cause;
+    } else if (change->fate == WRITE_REFUSED) {
+        log_write_outcome(change, state, &VALUE_OF_NULL);
+        explain_refusal(change);
+    } else {
+        log_write_outcome(change, state, &VALUE_OF_NULL);
+        note_effect(change, state);
+        explain_no_read_back(change, cause->message.text);
     }
     change->phase = CHANGE_DONE;
 }
 
-void change_stop(Change *change, const MeterState *state)
+bool change_awaits_store(const Change *change, const MeterState *state)
 {
-    change->is_stopping = true;
-    if (change->phase != CHANGE_READING_BACK)
-        change_abort(change, state, &verdict_stopping);
+    /* A value that needed no write may still stem from one that was never stored. */
+    bool is_storable = false;
+    for (size_t i = 0; i < change->command->assignment_count; i++)
+        is_storable |= change->command->assignments[i].point->needs_store;
+    return change->needs_store ||
+           (change->verdict.code == RESULT_OK && is_storable && state->has_unstored);
 }

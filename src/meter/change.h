@@ -18,8 +18,7 @@ typedef struct {
     ChangePhase phase;
     Command *command; /* borrowed */
     ReadPass pass;
-    bool has_knocked;
-    bool is_stopping;
+    uint8_t new_address; /* CHANGE_KNOCKING */
 
     size_t current; /* the assignment in hand */
     Write write;
@@ -28,6 +27,7 @@ typedef struct {
     WriteFate fate;
     Error refusal;
 
+    bool has_written;
     bool needs_store;
     PointSet touched;
     Verdict verdict;
@@ -39,6 +39,6 @@ Request change_request(Change *change, const MeterState *state, int64_t utc_us);
 void change_reply(Change *change, MeterState *state, const Reply *reply);
 
 /* Ends it now with `cause`, or with RESULT_TIMEOUT if the fate of a write is not known. */
-void change_abort(Change *change, const MeterState *state, const Verdict *cause);
-/* Ends it once the write in progress, if any, has been read back. */
-void change_stop(Change *change, const MeterState *state);
+void change_abort(Change *change, MeterState *state, const Verdict *cause);
+/* Once it has ended: whether its result must wait until the meter has stored its settings. */
+bool change_awaits_store(const Change *change, const MeterState *state);

@@ -11,9 +11,10 @@ typedef enum {
     EVENT_SETTINGS, /* settings or identity were read; the first comes once all have been */
     EVENT_DIAGNOSTICS,
     EVENT_RESULT,
-    EVENT_RECORD, /* one history record, in the image's POINT_RECORD points */
-    EVENT_CURSOR, /* the position in the history is set, with no record to deliver */
-    EVENT_MOVED,  /* the meter has a new address or baud rate, to be remembered */
+    EVENT_RECORD,   /* one history record, in the image's POINT_RECORD points */
+    EVENT_CURSOR,   /* the position in the history is set, with no record to deliver */
+    EVENT_UNSTORED, /* `has_unstored` has changed, and is to be remembered */
+    EVENT_MOVED,    /* the meter has a new address or baud rate, to be remembered */
 } EventKind;
 
 enum { CURSOR_SIZE = 128 };
@@ -28,6 +29,7 @@ typedef struct {
 typedef struct {
     Endpoint endpoint;
     char cursor[CURSOR_SIZE]; /* the position in its history, as opaque text; "" at first */
+    bool has_unstored;        /* it holds written settings that it would lose at power-off */
 } MeterPast;
 
 typedef struct {
@@ -35,6 +37,7 @@ typedef struct {
     const MeterConfig *meter;
     Image *image;      /* a copy; in every event but EVENT_CURSOR */
     Endpoint endpoint; /* in every event but those of the history */
+    bool has_unstored; /* likewise */
     int64_t utc_us;    /* when the reply arrived; for a record, its own time */
 
     /* EVENT_RESULT */

@@ -8,6 +8,7 @@ libflowgate_a_SOURCES += \
 	src/meter/move.c src/meter/move.h \
 	src/meter/orders.c src/meter/orders.h \
 	src/meter/poll.c src/meter/poll.h \
+	src/meter/presence.c src/meter/presence.h \
 	src/meter/read_pass.c src/meter/read_pass.h \
 	src/meter/refresh.c src/meter/refresh.h \
 	src/meter/saving.c src/meter/saving.h \

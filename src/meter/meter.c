@@ -3,34 +3,19 @@
 #include "meter/meter_clock.h"
 #include "meter/move.h"
 #include "meter/orders.h"
+#include "meter/presence.h"
 #include "meter/refresh.h"
 
-#define PROBE_DELAY_MIN_US US_PER_S
-#define PROBE_DELAY_MAX_US US_PER_MIN
 #define HISTORY_PAUSE_US US_PER_MIN
-enum { LATE_REPLIES_MAX = 8 };
-
-typedef enum { PRESENCE_UNKNOWN, PRESENCE_ONLINE, PRESENCE_OFFLINE } Presence;
 
 struct Meter {
     MeterState state;
+    Presence presence;
     Poll poll;
     Refresh refresh;
     Orders orders;
     History *history;
     int64_t history_pause_us; /* until when */
-
-    Presence presence;
-    bool is_stopping;
-    bool is_logged_offline;
-    int64_t probe_us;
-    int64_t probe_delay_us;
-
-    /* Of the last query. */
-    bool is_write, is_knock;
-    /* In a row. */
-    uint16_t failures[WORK_COUNT];
-    uint8_t late_replies;
 };
 
 Meter *meter_new(const MeterConfig *config, const MeterStart *start, const MeterHost *host,
@@ -45,8 +30,10 @@ Meter *meter_new(const MeterConfig *config, const MeterStart *start, const Meter
         meter->history = history_new(config, state->image, mode, start->past.cursor, host->sink);
     }
     meter->orders = (Orders){.state = state, .poll = &meter->poll, .history = meter->history};
-    if (start->duty == DUTY_FULL)
+    if (start->duty == DUTY_FULL) {
         move_remind(state);
+        saving_remind(state);
+    }
     return meter;
 }
 
@@ -64,7 +51,7 @@ void meter_free(Meter *meter)
 bool meter_is_offline(const Meter *meter)
 {
     /* Without a duty nothing probes, so each command has to try for itself. */
-    return meter->presence == PRESENCE_OFFLINE && meter->state.duty != DUTY_NONE;
+    return meter->presence.kind == PRESENCE_OFFLINE && meter->state.duty != DUTY_NONE;
 }
 
 bool meter_claims_address(const Meter *meter, uint8_t address)
@@ -84,7 +71,7 @@ void meter_submit(Meter *meter, Command *command, int64_t now_us)
     if (command->kind == COMMAND_HISTORY)
         meter->history_pause_us = 0;
     orders_submit(&meter->orders, command, now_us);
-    if (meter->is_stopping)
+    if (meter->state.is_stopping)
         orders_stop(&meter->orders);
     else if (meter_is_offline(meter))
         orders_abort(&meter->orders, &verdict_offline);
@@ -92,7 +79,7 @@ void meter_submit(Meter *meter, Command *command, int64_t now_us)
 
 void meter_stop(Meter *meter)
 {
-    meter->is_stopping = true;
+    meter->state.is_stopping = true;
     orders_stop(&meter->orders);
 }
 
@@ -101,8 +88,8 @@ static int64_t background_due_us(const Meter *meter, Work work)
 {
     const MeterState *state = &meter->state;
     const bool has_duty = state->duty != DUTY_NONE;
-    const bool is_settled = meter->presence == PRESENCE_ONLINE && !meter->poll.extra &&
-                            meter->failures[WORK_POLL] == 0 &&
+    const bool is_settled = meter->presence.kind == PRESENCE_ONLINE && !meter->poll.extra &&
+                            meter->presence.failures[WORK_POLL] == 0 &&
                             (meter->poll.published.image || meter->poll.verdict.code != RESULT_OK);
     if (has_duty && !is_settled)
         return TIME_NEVER;
@@ -123,10 +110,12 @@ static int64_t work_due_us(const Meter *meter, Work work)
 {
     if (work == WORK_COMMAND)
         return orders_due_us(&meter->orders);
-    if (meter->is_stopping)
+    if (meter->state.is_stopping)
         return TIME_NEVER;
-    if (meter_is_offline(meter) || work == WORK_PROBE)
-        return meter_is_offline(meter) && work == WORK_PROBE ? meter->probe_us : TIME_NEVER;
+    if (meter_is_offline(meter))
+        return work == WORK_PROBE ? meter->presence.probe_us : TIME_NEVER;
+    if (work == WORK_PROBE)
+        return TIME_NEVER;
     if (work == WORK_POLL)
         return meter->state.duty == DUTY_NONE ? TIME_NEVER : poll_due_us(&meter->poll);
     return background_due_us(meter, work);
@@ -170,31 +159,18 @@ Query meter_query(Meter *meter, Work work, Instant now)
     };
     query.line.baud = state->endpoint.baud;
     query.response_us = response_limit_us(&state->config->timing, &query.request);
-    meter->is_write = request_is_write(&query.request);
-    meter->is_knock = work == WORK_COMMAND && orders_knock_at(&meter->orders, &query.address);
+    if (work == WORK_COMMAND)
+        orders_redirect(&meter->orders, &query.address);
     return query;
-}
-
-static void go_online(Meter *meter)
-{
-    if (meter->is_logged_offline)
-        log_info(&meter->state.subject, "online again");
-    meter->is_logged_offline = false;
-    meter->presence = PRESENCE_ONLINE;
-    state_emit(&meter->state, state_new_event(&meter->state, EVENT_ONLINE));
 }
 
 static void go_offline(Meter *meter, const Verdict *cause)
 {
-    if (meter->presence != PRESENCE_OFFLINE)
-        state_emit(&meter->state, state_new_event(&meter->state, EVENT_OFFLINE));
-    meter->presence = PRESENCE_OFFLINE;
+    presence_go_offline(&meter->presence, &meter->state);
     orders_abort(&meter->orders, cause);
     poll_reset(&meter->poll);
     meter->refresh = (Refresh){0};
     state_forget_all(&meter->state);
-    for (Work work = 0; work < WORK_COUNT; work++)
-        meter->failures[work] = 0;
 }
 
 void meter_port_lost(Meter *meter, const Verdict *cause)
@@ -204,32 +180,7 @@ void meter_port_lost(Meter *meter, const Verdict *cause)
 
 void meter_port_opened(Meter *meter, int64_t now_us)
 {
-    meter->probe_us = now_us;
-    meter->probe_delay_us = 0;
-}
-
-static void put_off_probe(Meter *meter, int64_t now_us)
-{
-    const int64_t doubled_us = time_later(2 * meter->probe_delay_us, PROBE_DELAY_MIN_US);
-    meter->probe_delay_us = time_earlier(doubled_us, PROBE_DELAY_MAX_US);
-    meter->probe_us = now_us + meter->probe_delay_us;
-}
-
-static void give_up_on_meter(Meter *meter, const Reply *reply)
-{
-    const MeterState *state = &meter->state;
-    Verdict cause;
-    verdict_set(&cause, RESULT_OFFLINE, "no valid reply from address %u at %u baud, parity %s (%s)",
-                state->endpoint.address, (unsigned)state->endpoint.baud,
-                parity_name(state->config->line.parity), outcome_name(reply->outcome));
-    if (!meter->is_logged_offline && state->duty != DUTY_NONE)
-        log_warning(&state->subject, "offline: %s", cause.message.text);
-    meter->is_logged_offline = state->duty != DUTY_NONE;
-
-    if (meter->presence != PRESENCE_OFFLINE)
-        meter->probe_delay_us = 0;
-    go_offline(meter, &cause);
-    put_off_probe(meter, reply->ended.monotonic_us);
+    presence_restart_probes(&meter->presence, now_us);
 }
 
 /* With a NULL reply, the refresh goes on without its request. */
@@ -249,7 +200,6 @@ static void step_refresh(Meter *meter, const Reply *reply, int64_t now_us)
 /* It may be just this request that the meter ignores, so a poll is to say whether it is alive. */
 static void give_up_on_request(Meter *meter, Work work, int64_t now_us)
 {
-    meter->failures[work] = 0;
     meter->poll.extra = true;
     if (work != WORK_HISTORY) {
         step_refresh(meter, NULL, now_us);
@@ -267,23 +217,21 @@ static void take_failure(Meter *meter, Work work, const Reply *reply)
     if (reply->outcome == OUTCOME_TIMEOUT)
         state->doubted = state->scales;
     meter->poll.turn_us = reply->ended.monotonic_us;
+    if (!presence_note_failure(&meter->presence, state, work))
+        return;
 
-    const uint32_t tries =
-        (state->config->timing.retries + 1U) * (move_is_unconfirmed(state) ? 2 : 1);
-    const bool is_spent = work == WORK_PROBE || ++meter->failures[work] >= tries;
-    if (is_spent && (work == WORK_SETUP || work == WORK_REFRESH || work == WORK_HISTORY))
+    if (work == WORK_SETUP || work == WORK_REFRESH || work == WORK_HISTORY) {
         give_up_on_request(meter, work, reply->ended.monotonic_us);
-    else if (is_spent)
-        give_up_on_meter(meter, reply);
-    move_note_silence(state);
+    } else {
+        const Verdict cause = presence_give_up(&meter->presence, state, reply);
+        go_offline(meter, &cause);
+    }
 }
 
 static void take_answer(Meter *meter, Work work, const Reply *reply)
 {
-    meter->failures[work] = 0;
-    move_note_answer(&meter->state);
-    if (meter->presence != PRESENCE_ONLINE)
-        go_online(meter);
+    const uint64_t polls_ended = meter->poll.ended_count;
+    presence_note_answer(&meter->presence, &meter->state, work);
 
     if (work == WORK_COMMAND)
         orders_reply(&meter->orders, reply);
@@ -293,18 +241,19 @@ static void take_answer(Meter *meter, Work work, const Reply *reply)
         history_reply(meter->history, reply);
     else
         step_refresh(meter, reply, reply->ended.monotonic_us);
+
+    if (meter->poll.ended_count != polls_ended)
+        presence_note_poll(&meter->presence, &meter->state);
 }
 
 void meter_reply(Meter *meter, Work work, const Reply *reply)
 {
-    const bool is_late = reply->outcome == OUTCOME_LATE && meter->late_replies < LATE_REPLIES_MAX;
-    meter->late_replies = is_late ? (uint8_t)(meter->late_replies + 1) : 0;
-
-    if (meter->is_write || meter->is_knock)
+    const bool is_excused = presence_excuses(&meter->presence, reply);
+    if (work == WORK_COMMAND && orders_take_any_outcome(&meter->orders))
         orders_reply(&meter->orders, reply);
     else if (reply_is_answer(reply))
         take_answer(meter, work, reply);
-    else if (!is_late)
+    else if (!is_excused)
         take_failure(meter, work, reply);
     orders_advance(&meter->orders, reply->ended.monotonic_us);
 }

@@ -17,6 +17,20 @@ Endpoint move_destination(const MeterState *state, const Point *point, const Wri
     return destination;
 }
 
+uint8_t move_address_after(const MeterState *state, const Command *command)
+{
+    for (size_t i = 0; i < command->assignment_count; i++) {
+        const Point *point = command->assignments[i].point;
+        Write write;
+        Error error;
+        if (point->role == ROLE_ADDRESS &&
+            image_encode(state->image, point, command->assignments[i].text, &write, &error) ==
+                ENCODE_OK)
+            return move_destination(state, point, &write).address;
+    }
+    return state->endpoint.address;
+}
+
 bool move_check(const MeterState *state, Endpoint destination, Verdict *verdict)
 {
     const BusConfig *bus = state->config->bus;

@@ -11,6 +11,8 @@ static inline bool point_moves_meter(const Point *point)
 
 /* Where the meter will answer after this write. */
 Endpoint move_destination(const MeterState *state, const Point *point, const Write *write);
+/* Its address after a `set` whose values have been checked. */
+uint8_t move_address_after(const MeterState *state, const Command *command);
 /* Whether the gateway could follow it there. */
 bool move_check(const MeterState *state, Endpoint destination, Verdict *verdict);
 

@@ -78,14 +78,13 @@ static void end_change(Orders *orders)
     const MeterState *state = orders->state;
     const Change *change = &orders->first->change;
     Event *result = state_new_result(state, change->command, &change->verdict, change->touched);
-    const bool was_carried_out = change->needs_store || change->verdict.code == RESULT_OK;
-    orders->saving.is_needed |= change->needs_store;
+    const bool awaits_store = change_awaits_store(change, state);
 
     state_report_settings(state);
     if (!points_empty(points_common(result->values, state->profile->of_kind[POINT_DIAGNOSTIC])))
         state_emit(state, state_new_event(state, EVENT_DIAGNOSTICS));
     take_order(&orders->first);
-    if (orders->saving.is_needed && was_carried_out)
+    if (awaits_store)
         saving_defer(&orders->saving, result, orders->now_us);
     else
         state_emit(state, result);
@@ -139,6 +138,11 @@ static bool advance_first(Orders *orders)
     return true;
 }
 
+static bool is_changing(const Orders *orders)
+{
+    return orders->first && orders->first->phase == ORDER_CHANGING;
+}
+
 static bool is_saving_next(const Orders *orders)
 {
     return !orders->first || (orders->first->phase == ORDER_WAITING &&
@@ -154,9 +158,8 @@ void orders_advance(Orders *orders, int64_t now_us)
 
 int64_t orders_due_us(const Orders *orders)
 {
-    if (!is_saving_next(orders))
-        return orders->first->arrived_us;
-    return orders->saving.phase == SAVING_IDLE ? TIME_NEVER : orders->saving.due_us;
+    return is_saving_next(orders) ? saving_due_us(&orders->saving, orders->state)
+                                  : orders->first->arrived_us;
 }
 
 Request orders_request(Orders *orders, int64_t utc_us)
@@ -171,17 +174,27 @@ Request orders_request(Orders *orders, int64_t utc_us)
     return order->pass.request;
 }
 
-bool orders_knock_at(const Orders *orders, uint8_t *address)
+static bool is_in_phase(const Orders *orders, ChangePhase phase)
 {
-    if (is_saving_next(orders) || orders->first->change.phase != CHANGE_KNOCKING)
-        return false;
-    *address = (uint8_t)value_to_double(&orders->first->change.write.value);
-    return true;
+    return is_changing(orders) && orders->first->change.phase == phase;
+}
+
+void orders_redirect(const Orders *orders, uint8_t *address)
+{
+    if (is_in_phase(orders, CHANGE_KNOCKING))
+        *address = orders->first->change.new_address;
 }
 
 bool orders_are_reading_back(const Orders *orders)
 {
-    return orders->first && orders->first->change.phase == CHANGE_READING_BACK;
+    return is_in_phase(orders, CHANGE_READING_BACK);
+}
+
+bool orders_take_any_outcome(const Orders *orders)
+{
+    if (is_saving_next(orders))
+        return orders->saving.phase != SAVING_WAITING;
+    return is_in_phase(orders, CHANGE_KNOCKING) || is_in_phase(orders, CHANGE_WRITING);
 }
 
 void orders_reply(Orders *orders, const Reply *reply)
@@ -205,11 +218,6 @@ static void refuse_from(Orders *orders, Order **link, const Verdict *cause)
         history_cancel(orders->history, cause);
 }
 
-static bool is_changing(const Orders *orders)
-{
-    return orders->first && orders->first->phase == ORDER_CHANGING;
-}
-
 void orders_abort(Orders *orders, const Verdict *cause)
 {
     if (is_changing(orders)) {
@@ -222,8 +230,8 @@ void orders_abort(Orders *orders, const Verdict *cause)
 
 void orders_stop(Orders *orders)
 {
-    if (is_changing(orders))
-        change_stop(&orders->first->change, orders->state);
+    if (is_changing(orders) && !orders_are_reading_back(orders))
+        change_abort(&orders->first->change, orders->state, &verdict_stopping);
     refuse_from(orders, is_changing(orders) ? &orders->first->next : &orders->first,
                 &verdict_stopping);
     orders_advance(orders, orders->now_us);

@@ -33,10 +33,11 @@ void orders_submit(Orders *orders, Command *command, int64_t now_us);
 
 int64_t orders_due_us(const Orders *orders);
 Request orders_request(Orders *orders, int64_t utc_us);
-/* Whether the next request is a knock at another address, and at which. */
-bool orders_knock_at(const Orders *orders, uint8_t *address);
+/* Changes `address` if the next request is a knock at another one. */
+void orders_redirect(const Orders *orders, uint8_t *address);
 bool orders_are_reading_back(const Orders *orders);
-/* A write and a knock take any outcome; a read, only an answer. */
+/* A write and a knock do, for they are never simply repeated. A read takes only an answer. */
+bool orders_take_any_outcome(const Orders *orders);
 void orders_reply(Orders *orders, const Reply *reply);
 /* Moves on as far as it can without the bus; call it after a poll's step too. */
 void orders_advance(Orders *orders, int64_t now_us);

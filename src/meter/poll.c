@@ -1,6 +1,8 @@
 #include "meter/poll.h"
 
-enum { HOLDS_MAX = 3 };
+enum { HOLDS_MAX = 5 };
+/* On a line that loses every other reply, the scales would never be beyond doubt. */
+enum { DOUBTS_MAX = 2 };
 
 static PointSet readings_of(const MeterState *state)
 {
@@ -26,11 +28,17 @@ Request poll_request(Poll *poll, const MeterState *state)
     return poll->pass.request;
 }
 
-void poll_reset(Poll *poll)
+static void become_idle(Poll *poll)
 {
     poll->phase = POLL_IDLE;
-    poll->holds = 0;
+    poll->holds = poll->doubts = 0;
+    poll->has_disagreed = false;
     sample_replace(&poll->held, NULL, 0);
+}
+
+void poll_reset(Poll *poll)
+{
+    become_idle(poll);
     sample_replace(&poll->published, NULL, 0);
 }
 
@@ -51,10 +59,8 @@ static void end_poll(Poll *poll, const MeterState *state, const Reply *reply,
 
     poll->verdict = *verdict;
     poll->ended_count++;
-    poll->phase = POLL_IDLE;
     poll->extra = false;
-    poll->holds = 0;
-    sample_replace(&poll->held, NULL, 0);
+    become_idle(poll);
     advance_slot(poll, state->config->interval_us, reply->started_us);
 }
 
@@ -67,26 +73,44 @@ static void end_refused(Poll *poll, MeterState *state, const Reply *reply)
                 exception.text, state->profile->model);
     if (poll->phase == POLL_SCALES)
         state->doubted = state->scales;
-    else if (points_empty(state_to_read(state, readings_of(state))))
-        image_forget(state->image, readings_of(state));
     end_poll(poll, state, reply, &verdict);
+}
+
+static const Point *find_null_decider(const MeterState *state, const Point *point)
+{
+    FOR_EACH_POINT (i, point->deciders) {
+        if (image_value(state->image, &state->profile->points[i]).kind == VALUE_NULL)
+            return &state->profile->points[i];
+    }
+    return NULL;
+}
+
+/* False if there is no lasting cause to tell of, as for a NaN. */
+static bool explain_null(const MeterState *state, const Point *point, Error *cause)
+{
+    const Point *decider = find_null_decider(state, point);
+    const Value raw = image_raw_text(state->image, point);
+    if (points_contain(image_lacking(state->image), point->index))
+        error_set(cause, "the meter lacks %s", point->name);
+    else if (decider)
+        error_set(cause, "%s depends on %s, which the meter lacks or gives as an unknown code",
+                  point->name, decider->name);
+    else if (point->read_with == FUNCTION_ASCII_READ)
+        error_set(cause, "%s is not a number: \"%s\"", point->name, raw.text);
+    else
+        return false;
+    return true;
 }
 
 static void log_null_readings(Poll *poll, const MeterState *state)
 {
-    const PointSet lacking = points_common(readings_of(state), image_lacking(state->image));
     const PointSet unlogged = points_without(readings_of(state), poll->logged);
     FOR_EACH_POINT (i, unlogged) {
         const Point *point = &state->profile->points[i];
-        if (points_contain(lacking, i)) {
-            log_warning(&state->subject, "the meter lacks %s; it is published as null",
-                        point->name);
-            points_add(&poll->logged, i);
-        } else if (point->read_with == FUNCTION_ASCII_READ &&
-                   image_value(state->image, point).kind == VALUE_NULL) {
-            const Value raw = image_raw_text(state->image, point);
-            log_warning(&state->subject, "%s is not a number: \"%s\"; it is published as null",
-                        point->name, raw.text);
+        Error cause;
+        if (image_value(state->image, point).kind == VALUE_NULL &&
+            explain_null(state, point, &cause)) {
+            log_warning(&state->subject, "%s; it is published as null", cause.text);
             points_add(&poll->logged, i);
         }
     }
@@ -115,12 +139,13 @@ static void publish(Poll *poll, const MeterState *state, const Reply *reply)
     end_poll(poll, state, reply, &verdict_ok);
 }
 
-static bool scales_are_sure(const MeterState *state, int64_t now_us)
+static bool scales_are_sure(const Poll *poll, const MeterState *state, int64_t now_us)
 {
     const PointSet scales = state_to_read(state, state->scales);
-    return points_empty(scales) || (points_empty(state_unread(state, scales)) &&
-                                    points_empty(points_common(scales, state->doubted)) &&
-                                    now_us - state->scales_read_us < SCALES_INTERVAL_US * 3 / 2);
+    const bool are_fresh = points_empty(points_common(scales, state->doubted)) &&
+                           now_us - state->scales_read_us < SCALES_INTERVAL_US * 3 / 2;
+    return points_empty(scales) ||
+           (points_empty(state_unread(state, scales)) && (are_fresh || poll->doubts >= DOUBTS_MAX));
 }
 
 static void take_scales(Poll *poll, MeterState *state, const Reply *reply)
@@ -135,7 +160,7 @@ static void hold(Poll *poll, MeterState *state, const Reply *reply)
 {
     if (++poll->holds > HOLDS_MAX) {
         Verdict verdict;
-        verdict_set(&verdict, RESULT_REFUSED, "its totals differ wildly from read to read");
+        verdict_set(&verdict, RESULT_REFUSED, "its totals or their scale change from read to read");
         end_poll(poll, state, reply, &verdict);
         return;
     }
@@ -146,10 +171,18 @@ static void hold(Poll *poll, MeterState *state, const Reply *reply)
         take_scales(poll, state, reply);
 }
 
+/* A one-off fault is not given the tolerance that a meter with unruly totals needs. */
+static bool confirms_held(const Poll *poll, const Sample *now)
+{
+    return poll->has_disagreed ? totals_agree(&poll->held, now)
+                               : poll->held.image && !totals_find_jump(&poll->held, now);
+}
+
 static void judge_readings(Poll *poll, MeterState *state, const Reply *reply)
 {
     const Sample now = {state->image, reply->ended.monotonic_us};
-    if (!scales_are_sure(state, now.taken_us)) {
+    if (!scales_are_sure(poll, state, now.taken_us)) {
+        poll->doubts++;
         hold(poll, state, reply);
         return;
     }
@@ -158,11 +191,12 @@ static void judge_readings(Poll *poll, MeterState *state, const Reply *reply)
     const bool follows = poll->published.image && !jumps;
     if (follows && totals_reveal_scale(&poll->published, &now)) {
         publish(poll, state, reply);
-    } else if (poll->held.image && totals_agree(&poll->held, &now)) {
+    } else if (confirms_held(poll, &now)) {
         log_confirmed_fall(poll, state, &now);
         publish(poll, state, reply);
     } else {
-        poll->held_count += jumps && poll->holds == 0;
+        poll->held_count += jumps && poll->holds == poll->doubts;
+        poll->has_disagreed = poll->held.image != NULL;
         hold(poll, state, reply);
     }
 }
@@ -174,7 +208,7 @@ void poll_reply(Poll *poll, MeterState *state, const Reply *reply)
         return;
 
     poll->turn_us = reply->ended.monotonic_us;
-    if (pass_has_failed(&poll->pass) || points_empty(state_to_read(state, readings_of(state))))
+    if (pass_has_failed(&poll->pass))
         end_refused(poll, state, reply);
     else if (poll->phase == POLL_SCALES)
         take_scales(poll, state, reply);

@@ -18,7 +18,9 @@ typedef struct {
 
     Sample published;
     Sample held;
-    uint8_t holds; /* in this poll */
+    uint8_t holds;      /* in this poll */
+    uint8_t doubts;     /* those of them for which the scales were not sure */
+    bool has_disagreed; /* two of its reads could not both be right */
     uint64_t held_count;
 
     uint64_t ended_count;

@@ -51,14 +51,23 @@ static void mark_lacking(ReadPass *pass, MeterState *state)
 {
     FOR_EACH_POINT (i, pass->covered)
         image_mark_lacking(state->image, &state->profile->points[i]);
+
+    /* A meter without readings is one that refuses everything, for now. */
+    const PointSet readings = state->profile->of_kind[POINT_READING];
+    if (points_empty(state_to_read(state, readings))) {
+        image_forget(state->image, readings);
+        pass->failed = points_union(pass->failed, readings);
+    }
     plan_next(pass, state);
 }
 
-/* A lacking scale is given a default, which must never replace a value that the meter has told. */
+/* A lacking scale is given a default: only on a clear word, and never after the meter has told it.
+ */
 static bool may_be_lacking(const ReadPass *pass, const MeterState *state)
 {
-    return points_empty(
-        points_common(pass->covered, points_common(state->scales, state->answered)));
+    const PointSet scales = points_common(pass->covered, state->scales);
+    return points_empty(scales) || (pass->exception == EXCEPTION_ADDRESS &&
+                                    points_empty(points_common(scales, state->answered)));
 }
 
 static void take_refusal(ReadPass *pass, MeterState *state, uint8_t exception)

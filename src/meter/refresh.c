@@ -29,12 +29,6 @@ static PointSet brief_points(const MeterState *state)
     return state_to_read(state, points_union(state->scales, missed));
 }
 
-static PointSet lacking_points(const MeterState *state)
-{
-    const PointSet polled = state->profile->of_kind[POINT_READING];
-    return points_common(image_lacking(state->image), points_union(kept_points(state), polled));
-}
-
 bool refresh_is_setup(const Refresh *refresh, const MeterState *state)
 {
     return pass_is_done(&refresh->pass) ? !points_empty(unknown_points(state)) : refresh->is_setup;
@@ -49,7 +43,8 @@ static int64_t brief_due_us(const Refresh *refresh, const MeterState *state)
 
 static int64_t full_due_us(const Refresh *refresh, const MeterState *state)
 {
-    if (points_empty(points_union(state_to_read(state, kept_points(state)), lacking_points(state))))
+    if (points_empty(
+            points_union(state_to_read(state, kept_points(state)), image_lacking(state->image))))
         return TIME_NEVER;
     return refresh->full_us ? refresh->full_us : state->scales_read_us + SETTINGS_INTERVAL_US;
 }
@@ -72,7 +67,7 @@ Request refresh_request(Refresh *refresh, MeterState *state, int64_t now_us)
     if (refresh->is_setup)
         pass_begin(&refresh->pass, state, unknown_points(state));
     else if (refresh->is_full)
-        pass_begin_retrying(&refresh->pass, state, kept_points(state), lacking_points(state));
+        pass_begin_retrying(&refresh->pass, state, kept_points(state), image_lacking(state->image));
     else
         pass_begin_retrying(&refresh->pass, state, brief_points(state), vanished_points(state));
     return refresh->pass.request;

@@ -6,6 +6,26 @@
 #define RECHECK_US (200 * US_PER_MS)
 enum { PATIENCE_IN_DURATIONS = 5 };
 
+static void set_unstored(MeterState *state, bool has_unstored)
+{
+    if (state->has_unstored == has_unstored)
+        return;
+    state->has_unstored = has_unstored;
+    state_emit(state, state_new_event(state, EVENT_UNSTORED));
+}
+
+void saving_note_change(MeterState *state)
+{
+    set_unstored(state, true);
+}
+
+void saving_remind(const MeterState *state)
+{
+    if (state->has_unstored)
+        log_warning(&state->subject,
+                    "the settings last written may not be stored: send that command again");
+}
+
 void saving_defer(Saving *saving, Event *result, int64_t now_us)
 {
     saving->results = memory_resize(saving->results, saving->result_count + 1, sizeof(Event *));
@@ -23,6 +43,14 @@ bool saving_goes_first(const Saving *saving, int64_t now_us)
     return saving->phase != SAVING_IDLE;
 }
 
+int64_t saving_due_us(const Saving *saving, const MeterState *state)
+{
+    if (saving->phase == SAVING_IDLE)
+        return TIME_NEVER;
+    /* No command is to come, and a stop leaves little time. */
+    return saving->phase == SAVING_GATHERING && state->is_stopping ? 0 : saving->due_us;
+}
+
 Request saving_request(const Saving *saving, const MeterState *state)
 {
     const StoreLayout *store = &state->profile->store;
@@ -36,7 +64,7 @@ static void release_results(Saving *saving, const MeterState *state)
     for (size_t i = 0; i < saving->result_count; i++)
         state_emit(state, saving->results[i]);
     free(saving->results);
-    *saving = (Saving){.is_needed = saving->is_needed};
+    *saving = (Saving){0};
 }
 
 void saving_abort(Saving *saving, const MeterState *state, const char *cause)
@@ -50,6 +78,10 @@ void saving_abort(Saving *saving, const MeterState *state, const char *cause)
                         "the meter has the values, but may lose them at power-off because the "
                         "store was not confirmed (%s); send the command again",
                         cause);
+        else
+            verdict_set(verdict, verdict->code,
+                        "%s; what was written may be lost at power-off, as no store was confirmed",
+                        verdict->message.text);
     }
     release_results(saving, state);
 }
@@ -65,7 +97,7 @@ static void take_write_reply(Saving *saving, const MeterState *state, const Repl
     saving->due_us = saving->asked_us + (saving->is_acknowledged ? store->duration_us : 0);
 }
 
-static void take_status(Saving *saving, const MeterState *state, const Reply *reply)
+static void take_status(Saving *saving, MeterState *state, const Reply *reply)
 {
     const int64_t now_us = reply->ended.monotonic_us;
     const bool is_readable = reply->outcome == OUTCOME_OK;
@@ -79,7 +111,7 @@ static void take_status(Saving *saving, const MeterState *state, const Reply *re
             saving_abort(saving, state, "the meter does not say that it has finished");
     } else if (saving->is_acknowledged) {
         log_info(&state->subject, "stored the settings");
-        saving->is_needed = false;
+        set_unstored(state, false);
         release_results(saving, state);
     } else if (saving->tries <= state->config->timing.retries) {
         saving->phase = SAVING_ASKING;
@@ -88,7 +120,10 @@ static void take_status(Saving *saving, const MeterState *state, const Reply *re
     }
 }
 
-void saving_reply(Saving *saving, const MeterState *state, const Reply *reply)
+void saving_reply(Saving *saving, MeterState *state, const Reply *reply)
 {
-    (saving->phase == SAVING_WAITING ? take_status : take_write_reply)(saving, state, reply);
+    if (saving->phase == SAVING_WAITING)
+        take_status(saving, state, reply);
+    else
+        take_write_reply(saving, state, reply);
 }

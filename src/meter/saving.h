@@ -7,7 +7,6 @@ typedef enum { SAVING_IDLE, SAVING_GATHERING, SAVING_ASKING, SAVING_WAITING } Sa
 
 typedef struct {
     SavingPhase phase;
-    bool is_needed; /* stays so after a store that failed, until a later one succeeds */
     bool is_acknowledged;
     uint8_t tries;
     int64_t due_us;
@@ -18,14 +17,20 @@ typedef struct {
     Event **results;
 } Saving;
 
+/* Call it once a write may have changed what only a store makes permanent. */
+void saving_note_change(MeterState *state);
+/* Warns if an earlier run left such a change behind. */
+void saving_remind(const MeterState *state);
+
 /* Takes the result, and emits it after the store. */
 void saving_defer(Saving *saving, Event *result, int64_t now_us);
 
 /* No command may begin: the meter answers no write while it stores, or the burst is too long. */
 bool saving_goes_first(const Saving *saving, int64_t now_us);
 
+int64_t saving_due_us(const Saving *saving, const MeterState *state);
 Request saving_request(const Saving *saving, const MeterState *state);
 /* The write takes any outcome. */
-void saving_reply(Saving *saving, const MeterState *state, const Reply *reply);
+void saving_reply(Saving *saving, MeterState *state, const Reply *reply);
 /* Emits the results that wait, as not confirmed. */
 void saving_abort(Saving *saving, const MeterState *state, const char *cause);

@@ -21,6 +21,7 @@ void state_init(MeterState *state, const MeterConfig *config, const MeterStart *
         .host = *host,
         .subject = {config->bus->name, config->name},
         .image = image_new(profile, &config->options),
+        .has_unstored = start->past.has_unstored,
         .endpoint = start->past.endpoint,
         .other_endpoint = start->past.endpoint,
         .remembered = start->past.endpoint,
@@ -112,6 +113,7 @@ Event *state_new_event(const MeterState *state, EventKind kind)
 {
     Event *event = event_new(kind, state->config, state->image);
     event->endpoint = state->remembered;
+    event->has_unstored = state->has_unstored;
     return event;
 }
 

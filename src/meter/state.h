@@ -21,6 +21,8 @@ typedef struct {
     PointSet doubted;    /* scales that may have been changed since they were read */
     int64_t scales_read_us;
     int64_t deaf_until_us;
+    bool has_unstored; /* stays so after a store that failed, until a later one succeeds */
+    bool is_stopping;
 
     Endpoint endpoint;       /* where the next query goes */
     Endpoint other_endpoint; /* where else it may be; the same, unless a move is unconfirmed */

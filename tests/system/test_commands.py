@@ -387,8 +387,8 @@ def test_an_address_in_use_is_refused(make_rig):
     rig.gateway.config["buses"][0]["meters"].pop()
     rig.gateway.start()
     rig.client.wait_for("m/settings")
-    for address in ("2", "3"):
-        result = rig.client.command("m/address/set", address)
+    for address in (2, 3):
+        result = rig.client.command("m/set", {"moving_average": 8, "address": address})
         assert result["status"] == "error" and "in use" in result["message"]
     assert rig.sim.writes() == []
 

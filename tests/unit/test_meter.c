@@ -56,6 +56,114 @@ START_TEST(a_total_that_its_flow_explains_costs_no_second_read)
     ck_assert_uint_eq(model->exchange_count, 50 + 2); /* the first confirmation, and the settings */
 }
 
+static void run_exchanges(ModelBus *model, size_t count)
+{
+    for (const size_t end = model->exchange_count + count; model->exchange_count < end;)
+        model_bus_run(model, US_PER_MS);
+}
+
+/* The first poll reads the readings, the scale, and the readings again. */
+START_TEST(a_small_one_off_fall_does_not_pass_for_a_confirmation)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ);
+    ModelMeter *meter = &model->meters[0];
+    put_total(meter, TOTAL, 100000);
+    run_exchanges(model, 2);
+    put_total(meter, TOTAL, 95000);
+    run_exchanges(model, 1);
+    put_total(meter, TOTAL, 100000);
+    model_bus_run(model, 5 * US_PER_S);
+    ck_assert_uint_eq(meter->events[EVENT_READING], 1);
+    assert_reading(model, "total", "1000.00");
+}
+
+START_TEST(a_total_that_outruns_its_flow_is_still_published)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ);
+    for (uint64_t total = 100000; model->now_us < 55 * US_PER_S; total += 100) {
+        put_total(&model->meters[0], TOTAL, total);
+        model_bus_run(model, 100 * US_PER_MS);
+    }
+    ck_assert_uint_eq(model->meters[0].events[EVENT_READING], 6);
+}
+
+START_TEST(a_line_that_loses_every_second_or_third_reply_loses_no_reading)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ);
+    put_total(&model->meters[0], TOTAL, 100000);
+    while (model->now_us < 55 * US_PER_S) {
+        model->meters[0].unanswered = model->exchange_count % (size_t)_i == 0;
+        model_bus_run(model, US_PER_MS);
+    }
+    ck_assert_uint_eq(model->meters[0].events[EVENT_READING], 6);
+}
+
+START_TEST(a_meter_that_never_gets_through_a_poll_is_one_outage)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ);
+    ModelMeter *meter = &model->meters[0];
+    for (size_t round = 0; round < 10; round++) {
+        run_exchanges(model, 1); /* the readings are answered, and their scale is not */
+        meter->unanswered = 3;
+        run_exchanges(model, 3);
+    }
+    ck_assert_int_gt(model->now_us, 4 * US_PER_MIN);
+    ck_assert_uint_eq(model_bus_logged("offline"), 1);
+    ck_assert_uint_eq(model_bus_logged("online again"), 0);
+}
+
+START_TEST(a_decider_that_is_lacking_or_unknown_gives_null_and_says_why)
+{
+    static const struct {
+        const char *model, *reading, *decider;
+        uint16_t address;
+    } cases[] = {
+        {"model: aichi-as-w, history: off", "total_actual", "diameter", 0x021F},
+        {"model: dwyer-uxf3", "reverse_total", "total_unit", 0x0040},
+        {"model: dwyer-uxf3", "velocity", "unit_system", 0x0100},
+    };
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, cases[_i / 2].model);
+    model->meters[0].holding[cases[_i / 2].address] = 0x4141;
+    model->meters[0].lacks[cases[_i / 2].address] = _i % 2;
+    model_bus_run(model, 15 * US_PER_MIN);
+
+    assert_reading(model, cases[_i / 2].reading, "null");
+    assert_reading(model, "error_code", "0");
+    AUTO(free)
+    char *cause = memory_format("%s depends on %s", cases[_i / 2].reading, cases[_i / 2].decider);
+    ck_assert_uint_eq(model_bus_logged(cause), 1);
+}
+
+START_TEST(only_exception_02_lets_a_scale_take_its_default)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ);
+    ModelMeter *meter = &model->meters[0];
+    meter->holding[CONVERSION] = 1;
+    put_total(meter, TOTAL, 12345);
+    run_exchanges(model, 1);
+    meter->exception = EXCEPTION_VALUE;
+    run_exchanges(model, 2);
+    meter->exception = 0;
+    model_bus_run(model, 15 * US_PER_S);
+    assert_reading(model, "total", "1234.5");
+}
+
+START_TEST(a_command_that_finds_every_reading_refused_does_not_end_the_polls)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, "model: aichi-ux-15-25, interval: 1h");
+    ModelMeter *meter = &model->meters[0];
+    model_bus_run(model, 5 * US_PER_S);
+    meter->exception = EXCEPTION_ADDRESS;
+    for (size_t i = 0; i < 40; i++)
+        model_bus_set(model, 0, "clear_alarm", ""); /* each begins with any read */
+    model_bus_run(model, 40 * US_PER_S);
+    ck_assert_uint_eq(model->result_count, 40);
+
+    meter->exception = 0;
+    model_bus_run(model, US_PER_H);
+    ck_assert_uint_eq(meter->events[EVENT_READING], 2);
+}
+
 START_TEST(a_scale_that_was_once_read_is_never_replaced_by_a_default)
 {
     AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ);
@@ -148,10 +256,7 @@ START_TEST(a_store_that_never_ends_is_reported_and_not_repeated_unasked)
 
     ck_assert_uint_eq(model->result_count, 1);
     ck_assert_int_eq(model->last_verdict.code, RESULT_TIMEOUT);
-    size_t writes = 0;
-    for (size_t i = 0; i < model->exchange_count; i++)
-        writes += request_is_write(&model->exchanges[i].request);
-    ck_assert_uint_eq(writes, 2);
+    ck_assert_uint_eq(model_bus_writes(model), 2);
 }
 
 START_TEST(a_stream_of_commands_cannot_put_the_store_off_for_ever)
@@ -164,10 +269,38 @@ START_TEST(a_stream_of_commands_cannot_put_the_store_off_for_ever)
     ck_assert_uint_eq(model->meters[0].holding[0x0150], 1);
 }
 
+START_TEST(a_store_that_a_restart_cut_off_is_made_up_for_by_the_same_command)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, "model: dwyer-uxf3");
+    ModelMeter *meter = &model->meters[0];
+    meter->can_store = true;
+    model_bus_run(model, 5 * US_PER_S);
+    model_bus_set(model, 0, "damping", "2.5");
+    run_exchanges(model, 3);
+    model_bus_restart(model, 0);
+    model_bus_set(model, 0, "cancel_test", "");
+    model_bus_run(model, US_PER_H);
+    ck_assert_uint_eq(model_bus_logged("send that command again"), 1);
+    ck_assert_uint_eq(meter->stored[0], 0);
+
+    model_bus_set(model, 0, "damping", "2.5");
+    model_bus_run(model, 5 * US_PER_S);
+    ck_assert_int_eq(model->last_verdict.code, RESULT_OK);
+    ck_assert(meter->stored[0] == 25 && !meter->has_unstored);
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, switching_conversion_never_gives_a_total_ten_times_off, 0, 6);
     tcase_add_test(tests, a_total_that_its_flow_explains_costs_no_second_read);
+    tcase_add_test(tests, a_small_one_off_fall_does_not_pass_for_a_confirmation);
+    tcase_add_test(tests, a_total_that_outruns_its_flow_is_still_published);
+    tcase_add_loop_test(tests, a_line_that_loses_every_second_or_third_reply_loses_no_reading, 2,
+                        4);
+    tcase_add_test(tests, a_meter_that_never_gets_through_a_poll_is_one_outage);
+    tcase_add_loop_test(tests, a_decider_that_is_lacking_or_unknown_gives_null_and_says_why, 0, 6);
+    tcase_add_test(tests, only_exception_02_lets_a_scale_take_its_default);
+    tcase_add_test(tests, a_command_that_finds_every_reading_refused_does_not_end_the_polls);
     tcase_add_test(tests, a_scale_that_was_once_read_is_never_replaced_by_a_default);
     tcase_add_test(tests, a_reading_that_vanishes_is_null_until_it_is_back);
     tcase_add_test(tests, a_request_that_goes_unanswered_does_not_take_the_meter_offline);
@@ -176,4 +309,5 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, sync_clock_rounds_to_the_nearest_minute, 0, 2);
     tcase_add_test(tests, a_store_that_never_ends_is_reported_and_not_repeated_unasked);
     tcase_add_test(tests, a_stream_of_commands_cannot_put_the_store_off_for_ever);
+    tcase_add_test(tests, a_store_that_a_restart_cut_off_is_made_up_for_by_the_same_command);
 }

@@ -47,7 +47,11 @@ static void take_event(void *context, Event *event)
     if (event->kind == EVENT_RESULT) {
         model->result_count++;
         model->last_verdict = event->verdict;
+        if (model->check_result)
+            model->check_result(model->context, event);
     }
+    if (event->kind == EVENT_UNSTORED)
+        meter->has_unstored = event->has_unstored;
     if (event->kind == EVENT_READING) {
         event_free(meter->last_reading);
         meter->last_reading = TAKE(event);
@@ -72,6 +76,24 @@ static Config *load_config(const char *meters)
     return config;
 }
 
+static Instant model_now(const ModelBus *model)
+{
+    return (Instant){START_US + model->now_us, model->utc_offset_us + model->now_us};
+}
+
+static void start_scheduler(ModelBus *model)
+{
+    MeterStart starts[MODEL_METERS_MAX];
+    for (size_t i = 0; i < model->bus->meter_count; i++) {
+        const MeterConfig *meter = &model->bus->meters[i];
+        starts[i] = (MeterStart){{.endpoint = {meter->address, meter->line.baud},
+                                  .has_unstored = model->meters[i].has_unstored},
+                                 DUTY_FULL};
+    }
+    model->scheduler = scheduler_new(model->bus, starts, (EventSink){take_event, model},
+                                     trusts_clock, model_now(model).monotonic_us);
+}
+
 ModelBus *model_bus_new(const char *meters)
 {
     log_set_sink(keep_log);
@@ -81,15 +103,12 @@ ModelBus *model_bus_new(const char *meters)
     model->bus = model->config->buses[0];
     model->utc_offset_us = START_UTC_US;
 
-    MeterStart starts[MODEL_METERS_MAX];
     for (size_t i = 0; i < model->bus->meter_count; i++) {
         const MeterConfig *meter = &model->bus->meters[i];
-        starts[i] = (MeterStart){{.endpoint = {meter->address, meter->line.baud}}, DUTY_FULL};
         model->meters[i].delay_us = 40 * US_PER_MS;
         model->meters[i].address_step = strstr(meter->profile->model, "uxf3") ? 2 : 1;
     }
-    model->scheduler =
-        scheduler_new(model->bus, starts, (EventSink){take_event, model}, trusts_clock, START_US);
+    start_scheduler(model);
     return model;
 }
 
@@ -132,24 +151,33 @@ static void serve(ModelMeter *meter, const Request *request, Reply *reply)
         request->function == FUNCTION_WRITE_MANY ? request->count : request->words[0];
 }
 
-static Instant model_now(const ModelBus *model)
+static void store_if_asked(ModelMeter *meter, const StoreLayout *store)
 {
-    return (Instant){START_US + model->now_us, model->utc_offset_us + model->now_us};
+    if (!meter->can_store || meter->holding[store->address] != store->word)
+        return;
+    meter->holding[store->address] = 0;
+    memcpy(meter->stored, meter->holding, sizeof meter->stored);
 }
 
 static void exchange(ModelBus *model, const Job *job)
 {
     const Query *query = &job->query;
     ModelMeter *meter = &model->meters[job->meter->index];
-    const bool answers = !meter->is_dead && meter->unanswered == 0;
+    const bool hears = !meter->is_dead && meter->unanswered == 0;
+    const bool answers = hears && meter->lost_replies == 0;
+    meter->lost_replies -= hears && !answers;
     meter->unanswered -= meter->unanswered > 0;
 
+    if (query->request.function == FUNCTION_NONE)
+        ck_abort_msg("the query is empty");
     const int64_t started_us = model->now_us;
     Reply reply = {.outcome = OUTCOME_TIMEOUT, .started_us = model_now(model).monotonic_us};
     model->now_us += wire_time_us(&query->line, request_query_bytes(&query->request));
     reply.quiet_us = model_now(model).monotonic_us;
+    if (hears)
+        serve(meter, &query->request, answers ? &reply : &(Reply){0});
+    store_if_asked(meter, &job->meter->profile->store);
     if (answers) {
-        serve(meter, &query->request, &reply);
         reply.response_us = meter->delay_us;
         model->now_us +=
             meter->delay_us + wire_time_us(&query->line, request_reply_bytes(&query->request));
@@ -182,12 +210,31 @@ void model_bus_run(ModelBus *model, int64_t duration_us)
     }
 }
 
+void model_bus_replug(ModelBus *model)
+{
+    scheduler_port_lost(model->scheduler, &verdict_offline);
+    scheduler_port_opened(model->scheduler, model_now(model).monotonic_us);
+}
+
+void model_bus_restart(ModelBus *model, int64_t grace_us)
+{
+    scheduler_stop(model->scheduler);
+    model_bus_run(model, grace_us);
+    scheduler_free(model->scheduler);
+    start_scheduler(model);
+}
+
+void model_bus_submit(ModelBus *model, Command *command)
+{
+    scheduler_submit(model->scheduler, command, model_now(model).monotonic_us);
+}
+
 void model_bus_set(ModelBus *model, size_t meter, const char *name, const char *text)
 {
     Command *command = command_new(COMMAND_SET, &model->bus->meters[meter]);
     Verdict verdict;
     ck_assert(command_assign(command, name, text, &verdict));
-    scheduler_submit(model->scheduler, command, model_now(model).monotonic_us);
+    model_bus_submit(model, command);
 }
 
 Value model_bus_reading(const ModelBus *model, size_t meter, const char *name)
@@ -196,6 +243,14 @@ Value model_bus_reading(const ModelBus *model, size_t meter, const char *name)
     ck_assert_ptr_nonnull(reading);
     Error error;
     return image_value(reading->image, profile_find_point(reading->meter->profile, name, &error));
+}
+
+size_t model_bus_writes(const ModelBus *model)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < model->exchange_count; i++)
+        count += request_is_write(&model->exchanges[i].request);
+    return count;
 }
 
 double model_bus_share(const ModelBus *model, size_t first, Work work)

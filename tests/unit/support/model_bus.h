@@ -12,8 +12,13 @@ typedef struct {
     int64_t delay_us;
     bool is_dead;
     uint32_t unanswered;   /* so many of the next queries get no reply */
+    uint32_t lost_replies; /* so many after those are carried out, but get none either */
     uint8_t exception;     /* every query gets it, unless 0 */
     uint16_t address_step; /* 2 where addresses count bytes */
+
+    bool can_store; /* in no time; otherwise the store's address is a plain register */
+    uint16_t stored[MODEL_REGISTERS];
+    bool has_unstored; /* as the gateway would remember it */
 
     size_t events[EVENT_MOVED + 1]; /* by kind */
     Event *last_reading;
@@ -39,6 +44,8 @@ typedef struct {
     ModelExchange *exchanges;
     size_t result_count;
     Verdict last_verdict;
+    void (*check_result)(void *context, const Event *result); /* may be NULL */
+    void *context;
 } ModelBus;
 
 /* `meters` are the lines of a bus's `meters` list, in flow style. Each answers in 40 ms. */
@@ -49,10 +56,18 @@ void model_bus_free(ModelBus *model);
 DEFINE_AUTO(ModelBus, model_bus_free)
 
 void model_bus_run(ModelBus *model, int64_t duration_us);
+/* The port goes, and is back at once. */
+void model_bus_replug(ModelBus *model);
+/* As at a reload: the writes in progress get `grace_us` to end. */
+void model_bus_restart(ModelBus *model, int64_t grace_us);
+
+/* Takes the command. */
+void model_bus_submit(ModelBus *model, Command *command);
 void model_bus_set(ModelBus *model, size_t meter, const char *name, const char *text);
 /* The last published reading's value. */
 Value model_bus_reading(const ModelBus *model, size_t meter, const char *name);
 
+size_t model_bus_writes(const ModelBus *model);
 /* The share of the time from exchange `first` on that went to this work, standby included. */
 double model_bus_share(const ModelBus *model, size_t first, Work work);
 /* How many lines with this text have been logged. */
