@@ -167,18 +167,22 @@ START_TEST(the_repeated_hour_gets_distinct_times)
     }
 }
 
+/* The clock is set back only after it has stamped 03:00, and the records are read a day later. */
 START_TEST(a_clock_that_leaves_summer_time_late_dates_no_record_ahead)
 {
     const int64_t hour_s = local_time_to_seconds(&(LocalTime){2026, 10, 25, 0, 0, 0});
-    AUTO(logger_free) Logger *logger = logger_new((LogOrder)_i, CAPACITY, "Europe/Berlin");
-    logger_set_interval(logger, 5);
-    logger->clock_s = hour_s + 2 * HOUR_S;
-    logger_start(logger, HISTORY_ALL);
-    for (int32_t i = 0; i < 30; i++) {
-        logger->clock_s -= i == 14 ? HOUR_S : 0; /* after 03:00 and 03:05 */
-        logger->utc_s = hour_s + i * logger->step_s;
-        add_one_by_one(logger, 1);
-        ck_assert_int_eq(logger->followed.utc_s[i], logger->utc_s);
+    for (uint16_t interval_min = 5; interval_min <= 60; interval_min += 55) {
+        AUTO(logger_free) Logger *logger = logger_new((LogOrder)_i, CAPACITY, "Europe/Berlin");
+        logger_set_interval(logger, interval_min);
+        logger->clock_s = hour_s + 2 * HOUR_S;
+        logger_add(logger, 65 / interval_min + 1);
+        logger->clock_s -= HOUR_S;
+        logger_add(logger, 20);
+        logger_start(logger, HISTORY_ALL);
+        logger_settle(logger);
+        assert_heard(&logger->followed, 0, logger->written);
+        for (int32_t i = 0; i < logger->written; i++)
+            ck_assert_int_eq(logger->followed.utc_s[i], hour_s + i * logger->step_s);
     }
 }
 
@@ -237,8 +241,109 @@ START_TEST(a_range_is_found_by_search)
         assert_heard(&logger->fetched, ranges[i][2], ranges[i][3]);
         ck_assert(logger->result_count == i + 1 && logger->results[i] == RESULT_OK);
         ck_assert_uint_eq(logger->result_records, logger->fetched.count);
+        ck_assert(logger->fetched.count == 0 || logger->estimate == logger->fetched.count);
     }
     ck_assert(history_due_us(logger->history) == TIME_NEVER && !*logger->cursor);
+}
+
+START_TEST(a_clock_set_far_back_misleads_no_start_no_fetch_and_no_return)
+{
+    static const int64_t setbacks_s[] = {120 * HOUR_S, 190 * HOUR_S, 210 * HOUR_S, 260 * HOUR_S,
+                                         26 * 365 * S_PER_DAY};
+    for (size_t i = 0; i < 2 * ARRAY_LENGTH(setbacks_s); i++) {
+        AUTO(logger_free) Logger *logger = following(_i, 250, HISTORY_NEW);
+        logger_add(logger, 5);
+        logger->clock_s -= setbacks_s[i / 2];
+        logger_add(logger, 90);
+        const bool is_first_start = i % 2;
+        if (is_first_start)
+            *logger->cursor = '\0';
+        logger_start(logger, HISTORY_NEW);
+        logger_fetch(logger, INT64_MIN, INT64_MAX);
+        logger_settle(logger);
+        assert_heard(&logger->fetched, logger_oldest(logger), logger->written);
+        add_one_by_one(logger, CAPACITY + 10);
+        assert_heard(&logger->followed, is_first_start ? 345 : 250, logger->written);
+    }
+}
+
+START_TEST(a_total_that_was_preset_or_stands_still_misleads_nothing)
+{
+    for (int32_t preset = 60; preset <= 320; preset += 20) {
+        AUTO(logger_free) Logger *logger = logger_new((LogOrder)_i, CAPACITY, "UTC");
+        logger->preset = preset;
+        logger->flow = preset < 320 ? 10 : 0;
+        logger_add(logger, 250);
+        logger_start(logger, HISTORY_ALL);
+        logger_settle(logger);
+        logger_add(logger, 60);
+        logger_settle(logger);
+        assert_heard(&logger->followed, 50, 310);
+    }
+}
+
+/* Asks for the times of the records from `first` to `last`; each record with such a time comes. */
+static uint32_t check_range(Logger *logger, int32_t first, int32_t last)
+{
+    const int64_t since_s = logger->times_s[first], until_s = logger->times_s[last];
+    logger->fetched.count = 0;
+    logger_fetch(logger, since_s, until_s);
+    const uint32_t reads = logger_settle(logger);
+    size_t count = 0;
+    for (int32_t number = logger_oldest(logger); number < logger->written; number++)
+        if (logger->times_s[number] >= since_s && logger->times_s[number] <= until_s)
+            ck_assert_int_eq(logger->fetched.numbers[count++], number);
+    ck_assert_uint_eq(logger->fetched.count, count);
+    return reads;
+}
+
+START_TEST(a_range_has_the_records_from_both_sides_of_a_clock_set_back)
+{
+    static const int32_t setbacks[] = {3, 30, 300};
+    for (size_t i = 0; i < ARRAY_LENGTH(setbacks); i++) {
+        AUTO(logger_free) Logger *logger = logger_new((LogOrder)_i, AS_WE_CAPACITY, "UTC");
+        logger_add(logger, 1500);
+        logger->clock_s -= setbacks[i] * HOUR_S;
+        logger_add(logger, 1000);
+        logger_start(logger, HISTORY_OFF);
+        const int32_t firsts[] = {700, 1498 - setbacks[i], 1497, 1500, 1499 + setbacks[i]};
+        for (size_t j = 0; j < ARRAY_LENGTH(firsts); j++)
+            ck_assert_int_le(check_range(logger, firsts[j], firsts[j] + 2), 90 + setbacks[i]);
+    }
+}
+
+START_TEST(a_range_is_still_searched_for_after_the_interval_was_changed)
+{
+    static const uint16_t intervals_min[][2] = {{5, 60}, {60, 5}};
+    for (size_t i = 0; i < ARRAY_LENGTH(intervals_min); i++) {
+        AUTO(logger_free) Logger *logger = logger_new((LogOrder)_i, AS_WE_CAPACITY, "UTC");
+        for (size_t part = 0; part < 2; part++) {
+            logger_set_interval(logger, intervals_min[i][part]);
+            logger_add(logger, 1200);
+        }
+        logger_start(logger, HISTORY_OFF);
+        ck_assert_uint_le(check_range(logger, 700, 709), 300);
+        ck_assert_uint_le(check_range(logger, 2000, 2009), 300);
+    }
+}
+
+START_TEST(a_fetch_can_be_cancelled_by_its_id)
+{
+    AUTO(logger_free) Logger *logger = following(_i, 100, HISTORY_NEW);
+    Command *fetch = command_new(COMMAND_HISTORY, logger->meter);
+    fetch->id_json = memory_copy_text("7");
+    history_fetch(logger->history, fetch);
+    while (logger->fetched.count == 0)
+        logger_step(logger);
+    for (size_t results = 2; results <= 3; results++) {
+        Command *cancel = command_new(COMMAND_HISTORY, logger->meter);
+        cancel->cancel_id_json = memory_copy_text("7");
+        history_fetch(logger->history, cancel);
+        ck_assert(logger->result_count == results && logger->results[results - 1] == RESULT_OK);
+    }
+    add_one_by_one(logger, 1);
+    ck_assert(logger->results[0] == RESULT_REFUSED && logger->fetched.count == 1);
+    assert_heard(&logger->followed, 100, 101);
 }
 
 START_TEST(every_fetch_ends_in_one_result)
@@ -299,6 +404,7 @@ START_TEST(whatever_happens_each_record_comes_once_and_in_order)
         uint32_t seed = run * 2654435761U;
         AUTO(logger_free) Logger *logger = logger_new((LogOrder)_i, CAPACITY, "UTC");
         logger->unused = (UnusedKind)random_below(&seed, UNUSED_KIND_COUNT);
+        logger->flow = random_below(&seed, 2);
         logger_set_interval(logger, random_below(&seed, 2) ? 5 : 60);
         add_unevenly(logger, &seed, random_below(&seed, random_below(&seed, 4) ? 3 * CAPACITY : 5));
         const HistoryMode mode = random_below(&seed, 2) ? HISTORY_ALL : HISTORY_NEW;
@@ -358,6 +464,11 @@ void add_tests(TCase *tests)
         a_meter_that_refuses_for_a_while_repeats_nothing,
         a_cursor_that_cannot_be_used_means_a_fresh_start,
         a_range_is_found_by_search,
+        a_clock_set_far_back_misleads_no_start_no_fetch_and_no_return,
+        a_total_that_was_preset_or_stands_still_misleads_nothing,
+        a_range_has_the_records_from_both_sides_of_a_clock_set_back,
+        a_range_is_still_searched_for_after_the_interval_was_changed,
+        a_fetch_can_be_cancelled_by_its_id,
         every_fetch_ends_in_one_result,
         whatever_happens_each_record_comes_once_and_in_order,
         a_fetch_has_no_hole_however_the_log_shifts,

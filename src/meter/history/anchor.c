@@ -23,11 +23,10 @@ static int64_t following_utc_s(int64_t time_s, int64_t previous_utc_s, const Log
     if (utc_s <= previous_utc_s)
         utc_s = to_utc_s(time_s, book, previous_utc_s + book->interval_s);
 
-    /* A meter runs on in summer time until it is set, which dates a record an hour ahead. */
+    /* A meter runs on in summer time until it is set, so the hour after may still be in it. */
     const int64_t unchanged_s = to_utc_s(time_s - HOUR_S, book, 0) + HOUR_S;
-    const int64_t future_s = book->now_utc_s + HOUR_S / 4;
-    return utc_s > future_s && unchanged_s <= future_s && unchanged_s > previous_utc_s ? unchanged_s
-                                                                                       : utc_s;
+    const int64_t step_s = unchanged_s - previous_utc_s;
+    return step_s > 0 && step_s <= book->interval_s && unchanged_s < utc_s ? unchanged_s : utc_s;
 }
 
 void stride_take(Stride *stride, const Logbook *book, const Record *record)

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "base/text.h"
+
 /* Read on both sides of a range, for the repeated hour and for corrections of the clock. */
 enum { MARGIN_S = 65 * 60 };
 
@@ -43,7 +45,8 @@ static void serve_first(Fetcher *fetcher)
     fetcher->record_count = 0;
     reader_start(&fetcher->reader,
                  (Walk){.after_s = meter_time_s(fetcher, command->since_utc_us) - MARGIN_S,
-                        .until_s = meter_time_s(fetcher, command->until_utc_us) + MARGIN_S});
+                        .until_s = meter_time_s(fetcher, command->until_utc_us) + MARGIN_S,
+                        .margin_s = MARGIN_S});
 }
 
 static void answer(Fetcher *fetcher, Command *command, const Verdict *verdict,
@@ -58,8 +61,29 @@ static void answer(Fetcher *fetcher, Command *command, const Verdict *verdict,
     fetcher->sink.emit(fetcher->sink.context, event);
 }
 
+static void end_fetch(Fetcher *fetcher, size_t index, const Verdict *verdict)
+{
+    answer(fetcher, fetcher->commands[index], verdict, index == 0 ? fetcher->record_count : 0);
+    memmove(fetcher->commands + index, fetcher->commands + index + 1,
+            (--fetcher->count - index) * sizeof(Command *));
+    if (index == 0 && fetcher->count > 0)
+        serve_first(fetcher);
+}
+
+static void cancel_fetches(Fetcher *fetcher, const char *id_json)
+{
+    for (size_t i = fetcher->count; i-- > 0;)
+        if (text_equal(fetcher->commands[i]->id_json, id_json))
+            end_fetch(fetcher, i, &(const Verdict){RESULT_REFUSED, {"cancelled"}});
+}
+
 void fetcher_add(Fetcher *fetcher, Command *command)
 {
+    if (command->cancel_id_json) {
+        cancel_fetches(fetcher, command->cancel_id_json);
+        answer(fetcher, command, &verdict_ok, 0);
+        return;
+    }
     if (fetcher->count == FETCHES_MAX) {
         Verdict verdict;
         verdict_set(&verdict, RESULT_BUSY, "%d ranges of the history are waiting already",
@@ -75,13 +99,10 @@ void fetcher_add(Fetcher *fetcher, Command *command)
 void fetcher_reply(Fetcher *fetcher, const Reply *reply)
 {
     if (reader_reply(&fetcher->reader, reply))
-        fetcher_finish(fetcher, &(Verdict){.code = RESULT_OK});
+        fetcher_finish(fetcher, &verdict_ok);
 }
 
 void fetcher_finish(Fetcher *fetcher, const Verdict *verdict)
 {
-    answer(fetcher, fetcher->commands[0], verdict, fetcher->record_count);
-    memmove(fetcher->commands, fetcher->commands + 1, --fetcher->count * sizeof(Command *));
-    if (fetcher->count > 0)
-        serve_first(fetcher);
+    end_fetch(fetcher, 0, verdict);
 }

@@ -44,8 +44,7 @@ Request history_request(const History *history)
                                                     : &history->follower.reader);
 }
 
-/* A meter may refuse a slot that it has not filled. Any other exception tells nothing of the slot.
- */
+/* A meter may refuse a slot that it has not filled. Other exceptions tell nothing of the slot. */
 static bool tells_of_slot(const Reply *reply)
 {
     return reply->outcome == OUTCOME_OK || reply->exception == EXCEPTION_ADDRESS ||
@@ -84,6 +83,8 @@ void history_reply(History *history, const Reply *reply)
 void history_fetch(History *history, Command *command)
 {
     fetcher_add(&history->fetcher, command);
+    if (history->fetcher.count == 0)
+        history->fetcher_has_turn = !history->follows;
 }
 
 void history_cancel(History *history, const Verdict *verdict)

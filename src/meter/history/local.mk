@@ -8,6 +8,8 @@ libflowgate_a_SOURCES += \
 	src/meter/history/read.c \
 	src/meter/history/reader.c src/meter/history/reader.h \
 	src/meter/history/seek.c \
+	src/meter/history/stretch.c src/meter/history/stretch.h \
+	src/meter/history/survey.c src/meter/history/survey.h \
 	src/meter/history/tape.c src/meter/history/tape.h \
 	src/meter/history/walk.h
 

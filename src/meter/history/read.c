@@ -30,37 +30,49 @@ static bool is_unused(const Record *record, const Logbook *book)
            !record_is(tape_read(book->tape, record->slot), record->mark);
 }
 
+static void place_edge(Cursor *cursor, const Record *oldest)
+{
+    cursor->edge = oldest->slot;
+    cursor->oldest = oldest->mark;
+}
+
+/* The record looks old. It is the oldest, unless it is from a clock that was set far back. */
+static const Record *find_oldest(const Record *record, const Cursor *cursor, const Logbook *book)
+{
+    if (record->mark.time_s == cursor->oldest.time_s + book->interval_s)
+        return record;
+    const Ends by_time = {.oldest = record, .newest = tape_read(book->tape, cursor->slot)};
+    return ring_confirm_ends(book, by_time).oldest;
+}
+
 /* Up to the edge and in it, the content tells what is new. Only beyond it must the time. */
 static bool ring_ends_at(const Record *record, Cursor *cursor, const Logbook *book)
 {
+    if (cursor->edge == SLOT_NONE && record->used && looks_old(record, cursor, book))
+        place_edge(cursor, find_oldest(record, cursor, book));
     if (record->slot == cursor->edge && record_is(record, cursor->oldest))
         return true;
     if (!record->used && is_unused(record, book))
         return true;
-    if (record->slot == cursor->edge) {
+    if (record->slot == cursor->edge)
         cursor->edge = SLOT_NONE;
-    } else if (cursor->edge == SLOT_NONE && record->used && looks_old(record, cursor, book)) {
-        cursor->edge = record->slot;
-        cursor->oldest = record->mark;
-        return true;
-    }
     return false;
 }
 
 static void read_batch(Stride *stride, const Logbook *book)
 {
-    Cursor *cursor = &stride->walk.cursor;
+    Walk *walk = &stride->walk;
+    Cursor *cursor = &walk->cursor;
     int32_t slot = cursor->slot;
-    for (int32_t left = stride->walk.batch_size; left > 0 && !stride->at_end; left--) {
-        slot = slot_after(slot, cursor->order, book);
+    while (!stride->at_end && tape_count_read(book->tape) < walk->batch_size) {
+        slot = walk->left > 0 ? slot_after(slot, cursor->order, book) : SLOT_NONE;
         const Record *record = slot == SLOT_NONE ? NULL : tape_read(book->tape, slot);
-        if (!record || (cursor->order == ORDER_RING && ring_ends_at(record, cursor, book)) ||
-            record->mark.time_s > stride->walk.until_s)
+        if (!record || (cursor->order == ORDER_RING && ring_ends_at(record, cursor, book))) {
             stride->at_end = true;
-        else if (record->used)
+        } else if (record->used) {
             stride_take(stride, book, record);
-        else if (cursor->order == ORDER_RING)
-            left -= 2; /* what is_unused has read */
+            walk->left -= walk->left != WALK_ENDLESS;
+        }
     }
     if (stride->find_count > 0)
         stride->finds[stride->find_count - 1].cursor = *cursor;

@@ -1,8 +1,16 @@
 #include "meter/history/reader.h"
 
 #include <assert.h>
+#include <math.h>
 
-static_assert(TAPE_LENGTH >= BATCH_SIZE_MAX + 8, "a batch and its checks must fit on the tape");
+#include "base/text.h"
+#include "meter/history/stretch.h"
+
+/* In the largest log, a bisection takes 16 steps, each with a second read for a damaged record. */
+enum { BISECTION_READS_MAX = 32, CHECKS_MAX = 16 };
+static_assert(TAPE_LENGTH >= BATCH_SIZE_MAX + BISECTION_READS_MAX + CHECKS_MAX, "a batch must fit");
+static_assert(TAPE_LENGTH >= 2 * BISECTION_READS_MAX + STRETCH_READS_MAX + CHECKS_MAX,
+              "a survey and a search must fit");
 
 /* An hour, if the meter does not tell. It only guides guesses. */
 static int64_t interval_s(const Reader *reader)
@@ -38,6 +46,7 @@ void reader_start(Reader *reader, Walk walk)
 {
     reader->walk = walk;
     reader->walk.batch_size = BATCH_SIZE_FIRST;
+    reader->walk.left = WALK_ENDLESS;
     tape_clear(&reader->tape);
     reader_run(reader);
 }
@@ -51,24 +60,41 @@ Request reader_request(const Reader *reader)
                      .reply_words = layout->record_words};
 }
 
-static bool record_time(const Reader *reader, const uint8_t *data, int64_t *time_s)
+/* A record's values have the names of the readings, which say what they are. */
+static double record_total(const Profile *profile, const Image *image)
 {
-    const Point *point = profile_find_role(reader->meter->profile, POINT_RECORD, ROLE_RECORD_TIME);
+    const Point *end = profile->points + profile->point_count;
+    for (const Point *total = profile->points; total < end; total++) {
+        for (const Point *field = profile->points; total->role == ROLE_TOTAL && field < end;
+             field++) {
+            if (field->kind == POINT_RECORD && text_equal(field->name, total->name)) {
+                const Value value = image_value(image, field);
+                return value_to_double(&value);
+            }
+        }
+    }
+    return NAN;
+}
+
+static void append_record(Reader *reader, const uint8_t *data, size_t size)
+{
+    const Profile *profile = reader->meter->profile;
     AUTO(image_free) Image *image = image_copy(reader->image);
     image_store_record(image, data);
     LocalTime time;
-    if (!image_local_time(image, point, &time))
-        return false;
-    *time_s = local_time_to_seconds(&time);
-    return true;
+    if (image_local_time(image, profile_find_role(profile, POINT_RECORD, ROLE_RECORD_TIME), &time))
+        tape_append(&reader->tape, data, size, &(int64_t){local_time_to_seconds(&time)},
+                    record_total(profile, image));
+    else
+        tape_append(&reader->tape, data, size, NULL, NAN);
 }
 
 bool reader_reply(Reader *reader, const Reply *reply)
 {
-    const uint8_t *data = reply->outcome == OUTCOME_OK ? reply->data : NULL;
-    int64_t time_s = 0;
-    const bool has_time = data && record_time(reader, data, &time_s);
-    tape_append(&reader->tape, data, reply->size, has_time ? &time_s : NULL);
+    if (reply->outcome == OUTCOME_OK)
+        append_record(reader, reply->data, reply->size);
+    else
+        tape_append(&reader->tape, NULL, 0, NULL, NAN);
     reader->now_utc_s = reply->ended.utc_us / US_PER_S;
     return reader_run(reader);
 }

@@ -15,6 +15,11 @@ void tape_rewind(Tape *tape)
     tape->wanted = SLOT_NONE;
 }
 
+int32_t tape_count_read(const Tape *tape)
+{
+    return tape->wanted == SLOT_NONE ? (int32_t)tape->played : INT32_MAX;
+}
+
 const Record *tape_read(Tape *tape, int32_t slot)
 {
     static const Record blank = {.blank = true};
@@ -37,11 +42,11 @@ static uint32_t digest_of(const uint8_t *data, size_t size)
     return digest;
 }
 
-void tape_append(Tape *tape, const uint8_t *data, size_t size, const int64_t *time_s)
+void tape_append(Tape *tape, const uint8_t *data, size_t size, const int64_t *time_s, double total)
 {
     assert(tape->wanted != SLOT_NONE && tape->count < TAPE_LENGTH);
     Record *record = &tape->records[tape->count++];
-    *record = (Record){.slot = tape->wanted, .used = time_s != NULL, .blank = true};
+    *record = (Record){.slot = tape->wanted, .used = time_s != NULL, .blank = true, .total = total};
     if (!data)
         return;
     assert(size >= 2 && size <= sizeof record->data);

@@ -6,9 +6,10 @@
  */
 #pragma once
 
+#include "base/zone.h"
 #include "profile/wire.h"
 
-enum { TAPE_LENGTH = 80, SLOT_NONE = -1 };
+enum { TAPE_LENGTH = 192, SLOT_NONE = -1 };
 
 /* Tells a record from all others, wherever the meter has moved it. */
 typedef struct {
@@ -21,6 +22,7 @@ typedef struct {
     bool used;    /* its time is a possible one */
     bool blank;   /* refused, or the same word throughout */
     Mark mark;
+    double total; /* one that only rises, or NaN */
     uint8_t data[2 * READ_WORDS_MAX];
 } Record;
 
@@ -30,12 +32,23 @@ typedef struct {
     Record records[TAPE_LENGTH];
 } Tape;
 
+/* One meter's log, as a search sees it. */
+typedef struct {
+    Tape *tape;
+    int32_t capacity;
+    int64_t interval_s;
+    const Zone *zone;
+    int64_t now_utc_s;
+} Logbook;
+
 void tape_clear(Tape *tape);
 void tape_rewind(Tape *tape);
+/* How many reads this run has made; more than any limit once it has run out. */
+int32_t tape_count_read(const Tape *tape);
 /* Valid until the tape is cleared. */
 const Record *tape_read(Tape *tape, int32_t slot);
 /* Adds the wanted record. `data` is NULL if the meter refused it, `time_s` if it has no time. */
-void tape_append(Tape *tape, const uint8_t *data, size_t size, const int64_t *time_s);
+void tape_append(Tape *tape, const uint8_t *data, size_t size, const int64_t *time_s, double total);
 
 static inline bool record_is(const Record *record, Mark mark)
 {

@@ -4,25 +4,13 @@
  */
 #pragma once
 
-#include "meter/history/cursor.h"
+#include "meter/history/survey.h"
 
-enum {
-    BATCH_SIZE_FIRST = 4,
-    BATCH_SIZE_MAX = 64,
-    SURVEY_RECORDS = 6, /* how many records vote on the order; a shorter log may mislead */
-};
+enum { BATCH_SIZE_FIRST = 4, BATCH_SIZE_MAX = 64 };
 
 #define FROM_OLDEST INT64_MIN
 #define FROM_NEWEST INT64_MAX
-
-/* One meter's log, as a search sees it. */
-typedef struct {
-    Tape *tape;
-    int32_t capacity;
-    int64_t interval_s;
-    const Zone *zone;
-    int64_t now_utc_s;
-} Logbook;
+#define WALK_ENDLESS INT32_MAX
 
 typedef enum {
     STAGE_BEGIN, /* no anchor: survey the log and find `after_s` */
@@ -35,9 +23,11 @@ typedef struct {
     Stage stage;
     Cursor cursor;
     int64_t after_s, until_s; /* on the meter's clock */
+    int64_t margin_s;         /* how much of that range, at each end, is read only to be safe */
+    int32_t left;             /* how many more records may lie in it, or WALK_ENDLESS */
     bool anchor_lost;         /* why it begins again */
     int32_t batch_size;
-    uint32_t estimate; /* how many records lay ahead when it began */
+    uint32_t estimate; /* how many lay within the margins when it began */
 } Walk;
 
 typedef struct {

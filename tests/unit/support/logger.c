@@ -6,7 +6,13 @@
 #include "base/text.h"
 
 /* The AS-W manual's layout of a record. */
-enum { RECORD_BYTES = 44, TOTAL_BYTE = 12, TIME_BYTE = 26, FIRST_ADDRESS = 0x0400 };
+enum {
+    RECORD_BYTES = 44,
+    TOTAL_BYTE = 12,
+    ACTUAL_TOTAL_BYTE = 22,
+    TIME_BYTE = 26,
+    FIRST_ADDRESS = 0x0400
+};
 enum { READ_US = 100000, READS_MAX = 50000 };
 
 static void store_setting(Logger *logger, const char *name, uint16_t word)
@@ -40,9 +46,11 @@ Logger *logger_new(LogOrder order, int32_t capacity, const char *zone)
     logger->meter = logger->config->buses[0]->meters;
     logger->meter->profile->history.capacity = (uint32_t)capacity;
     logger->image = image_new(logger->meter->profile, &logger->meter->options);
+    store_setting(logger, "diameter", 50 << 8);
     logger->order = order;
     logger->capacity = capacity;
     logger->damaged = -1;
+    logger->flow = 10;
     logger->clock_s = local_time_to_seconds(&(LocalTime){2026, 1, 1, 0, 0, 0});
     logger_set_interval(logger, 60);
     return logger;
@@ -98,8 +106,11 @@ static void encode_record(const Logger *logger, int32_t number, uint8_t *data)
                                   time.day,       time.hour, time.minute};
     for (size_t i = 0; i < ARRAY_LENGTH(time_bytes); i++)
         data[TIME_BYTE + i] = (uint8_t)time_bytes[i];
-    for (size_t i = 0; i < 4; i++)
+    const int32_t counted = number < logger->preset ? number + 1000 : number - logger->preset;
+    for (size_t i = 0; i < 4; i++) {
         data[TOTAL_BYTE + i] = (uint8_t)(10 * number >> (24 - 8 * i));
+        data[ACTUAL_TOTAL_BYTE + i] = (uint8_t)(logger->flow * counted >> (24 - 8 * i));
+    }
 }
 
 static int32_t number_of(const Event *event)
@@ -125,6 +136,8 @@ static void hear(void *context, Event *taken)
     } else if (!event->requested) {
         text_copy(logger->cursor, sizeof logger->cursor, event->cursor);
     }
+    if (event->kind == EVENT_RECORD && event->record_count == 1)
+        logger->estimate = event->record_estimate;
     Heard *heard = event->requested ? &logger->fetched : &logger->followed;
     if (event->kind == EVENT_RECORD && heard->count < LOGGER_RECORDS_MAX) {
         heard->numbers[heard->count] = number_of(event);
@@ -161,7 +174,7 @@ void logger_step(Logger *logger)
     logger->reads++;
 
     const int32_t number = number_in_slot(logger, slot);
-    const int64_t utc_s = logger->utc_s ? logger->utc_s : logger->clock_s + S_PER_DAY;
+    const int64_t utc_s = logger->clock_s + S_PER_DAY;
     Reply reply = {.size = RECORD_BYTES,
                    .exception = logger->exception,
                    .ended = {logger->now_us, utc_s * US_PER_S}};

@@ -1,5 +1,4 @@
-/* A modelled AS-W log in simulated time, with a History reading it and a listener for its events.
- */
+/* A modelled AS-W log in simulated time, with a History that reads it and a listener. */
 #pragma once
 
 #include "meter/history/history.h"
@@ -28,18 +27,20 @@ typedef struct {
     int32_t first,
         written;     /* `first` is the number of the first record since the log was cleared */
     int32_t damaged; /* the number of a record whose date is impossible, or -1 */
+    int32_t flow;    /* what the actual total gains with each record */
+    int32_t preset;  /* the number of the record at which it was set to 0 */
     int64_t times_s[LOGGER_RECORDS_MAX];
     int64_t clock_s, step_s; /* the next record's time, and the step after it */
     uint8_t exception;       /* if set, the answer to every read */
 
     int64_t now_us;
-    int64_t utc_s; /* the true time; if 0, a day after the next record's */
     uint32_t reads;
     Heard followed, fetched;
     char cursor[CURSOR_SIZE];
     size_t result_count;
     ResultCode results[LOGGER_RESULTS_MAX];
     uint32_t result_records;
+    uint32_t estimate; /* what the first record of the last fetch named */
 } Logger;
 
 /* An empty log whose records come hourly from 2026-01-01 00:00 on the meter's clock. */

@@ -1,0 +1,19 @@
+/* Searches a log for the part that holds a range of times, though its clock may have been set. */
+#pragma once
+
+#include "meter/history/survey.h"
+
+/* Beyond this, what has not been ruled out counts as part of the stretch. */
+enum { STRETCH_READS_MAX = 112 };
+
+typedef struct {
+    const Record *record;
+    int32_t rank; /* from the oldest record */
+} Probe;
+
+/* Both without a record if the range is empty. Not all between them need lie in the range. */
+typedef struct {
+    Probe first, last;
+} Stretch;
+
+Stretch stretch_find(const Survey *survey, const Logbook *book, int64_t after_s, int64_t until_s);
