@@ -38,6 +38,7 @@ const QueryFrame *dialogue_begin(Dialogue *dialogue, const Query *query, Reply *
     dialogue->query = *query;
     dialogue->reply = reply;
     dialogue->is_answered = false;
+    dialogue->candidates = (Candidates){0};
     dialogue->other_frames = OUTCOME_TIMEOUT;
     dialogue->sent_us = now_us + wire_us(dialogue, request_query_bytes(&query->request));
     dialogue->due_us = now_us + query_timeout_us(query, dialogue->transport);
@@ -50,6 +51,8 @@ const QueryFrame *dialogue_begin(Dialogue *dialogue, const Query *query, Reply *
     int64_t whole_us = dialogue->due_us + wire_us(dialogue, request_reply_bytes(&query->request));
     if (framing != FRAMING_TCP)
         ledger_open(&dialogue->ledger, query, whole_us - now_us, now_us);
+    if (request_is_write(&query->request))
+        overdue_note_write(&dialogue->overdue, query->address);
     return &dialogue->frame;
 }
 
@@ -86,13 +89,37 @@ static bool is_waiting(const Dialogue *dialogue)
     return dialogue->reply && !dialogue->is_answered;
 }
 
+bool dialogue_is_settled(const Dialogue *dialogue)
+{
+    const Candidates *candidates = &dialogue->candidates;
+    return dialogue->is_answered && (!candidates->is_contested || candidates->differ);
+}
+
+static bool fits_query(const Dialogue *dialogue, const Frame *frame)
+{
+    return frame->address == dialogue->query.address && frame_fits(frame, &dialogue->query.request);
+}
+
+static void note_candidate(Dialogue *dialogue, const Frame *frame)
+{
+    if (!dialogue->reply || dialogue_is_settled(dialogue) || !fits_query(dialogue, frame))
+        return;
+    Candidates *candidates = &dialogue->candidates;
+    candidates->is_contested |=
+        overdue_contests(&dialogue->overdue, &dialogue->query, frame, dialogue->heard_us);
+    if (candidates->size == 0) {
+        candidates->size = frame->size;
+        memcpy(candidates->bytes, frame->bytes, frame->size);
+    }
+    candidates->differ |= frame->size != candidates->size ||
+                          memcmp(frame->bytes, candidates->bytes, frame->size) != 0;
+}
+
 static Credit credit_by_transaction(const Dialogue *dialogue, const Frame *frame)
 {
     if (!is_waiting(dialogue) || frame->transaction != dialogue->transaction)
         return CREDIT_LATE;
-    bool fits =
-        frame->address == dialogue->query.address && frame_fits(frame, &dialogue->query.request);
-    return fits ? CREDIT_ANSWER : CREDIT_NONE;
+    return fits_query(dialogue, frame) ? CREDIT_ANSWER : CREDIT_NONE;
 }
 
 static void hear_frame(Dialogue *dialogue, const Frame *frame)
@@ -102,14 +129,15 @@ static void hear_frame(Dialogue *dialogue, const Frame *frame)
     Credit credit = framing_of(dialogue) == FRAMING_TCP
                         ? credit_by_transaction(dialogue, frame)
                         : ledger_credit(&dialogue->ledger, frame, now_us, &linger_us);
+    if ((credit == CREDIT_LATE || credit == CREDIT_DOUBTFUL) &&
+        outcome_of(frame) != OUTCOME_TIMEOUT)
+        dialogue->answered_late[frame->address] = true;
+    if (!dialogue->reply)
+        return;
     if (credit == CREDIT_ANSWER) {
         take_answer(dialogue, frame);
         return;
     }
-    if (credit != CREDIT_NONE && outcome_of(frame) != OUTCOME_TIMEOUT)
-        dialogue->answered_late[frame->address] = true;
-    if (!dialogue->reply)
-        return;
 
     dialogue->reply->stray_bytes += frame->size;
     bool from_target = frame->address == dialogue->query.address;
@@ -131,8 +159,9 @@ void dialogue_hear(Dialogue *dialogue, const uint8_t *bytes, size_t size, int64_
         dialogue->begun_us = now_us;
     receiver_push(receiver, bytes, size);
     for (Frame frame; receiver_next(receiver, &frame);) {
+        note_candidate(dialogue, &frame);
         hear_frame(dialogue, &frame);
-        if (dialogue->is_answered)
+        if (dialogue_is_settled(dialogue))
             receiver->query = NULL;
     }
 }
@@ -191,6 +220,27 @@ static void learn_echo(Dialogue *dialogue)
         dialogue->echo = ECHO_ABSENT;
 }
 
+/* A second frame, whole or spoilt, may have been the true answer. */
+static bool answer_is_in_doubt(const Dialogue *dialogue)
+{
+    const Receiver *receiver = &dialogue->receiver;
+    return dialogue->candidates.is_contested &&
+           (dialogue->candidates.differ || receiver->saw_damaged ||
+            receiver->awaited_size >= dialogue->frame.answer.size);
+}
+
+static void close_books(Dialogue *dialogue, int64_t now_us)
+{
+    const Outcome outcome = dialogue->reply->outcome;
+    const bool spoilt = is_past_echo(dialogue) &&
+                        (outcome == OUTCOME_BAD_CHECKSUM ||
+                         (outcome == OUTCOME_TRUNCATED && dialogue->receiver.saw_opening));
+    ledger_close(&dialogue->ledger, spoilt, now_us);
+    if (!dialogue->is_answered && !spoilt && framing_of(dialogue) == FRAMING_RTU &&
+        !request_is_write(&dialogue->query.request))
+        overdue_note_unanswered(&dialogue->overdue, &dialogue->query, now_us + LEDGER_HORIZON_US);
+}
+
 void dialogue_end(Dialogue *dialogue, Instant now)
 {
     Reply *reply = dialogue->reply;
@@ -201,10 +251,10 @@ void dialogue_end(Dialogue *dialogue, Instant now)
     if (!dialogue->is_answered) {
         reply->outcome = failure_of(dialogue);
         reply->quiet_us = time_later(dialogue->heard_us, dialogue->sent_us);
+    } else if (answer_is_in_doubt(dialogue)) {
+        reply->outcome = OUTCOME_LATE;
     }
-    bool spoilt = reply->outcome == OUTCOME_BAD_CHECKSUM ||
-                  (reply->outcome == OUTCOME_TRUNCATED && receiver->saw_opening);
-    ledger_close(&dialogue->ledger, spoilt && is_past_echo(dialogue), now.monotonic_us);
+    close_books(dialogue, now.monotonic_us);
     learn_echo(dialogue);
     receiver->query = NULL;
     dialogue->reply = NULL;

@@ -5,11 +5,20 @@
 #pragma once
 
 #include "line/ledger.h"
+#include "line/overdue.h"
 #include "line/port.h"
 #include "line/receiver.h"
 
 /* The longest pause within a reply, beyond the slack. */
 #define REPLY_PAUSE_US (80 * US_PER_MS)
+
+/* The frames of one exchange that fit its query. */
+typedef struct {
+    bool is_contested; /* one of them may answer another query, so the whole wait is heard out */
+    bool differ;
+    size_t size; /* of the first, or 0 */
+    uint8_t bytes[FRAME_BYTES_MAX];
+} Candidates;
 
 /* Starts zeroed but for the transport, and must not be moved. */
 typedef struct {
@@ -17,6 +26,7 @@ typedef struct {
     Echo echo;
     uint16_t transaction;
     Ledger ledger;
+    Overdue overdue;
     Receiver receiver;
     bool answered_late[UINT8_MAX + 1]; /* by address; only ever set here */
 
@@ -25,6 +35,7 @@ typedef struct {
     QueryFrame frame;
     Reply *reply; /* NULL between exchanges */
     bool is_answered;
+    Candidates candidates;
     Outcome other_frames; /* what the frames that were not the answer amount to */
     int64_t sent_us;      /* the query's last byte left */
     int64_t due_us;       /* the reply must have begun */
@@ -39,6 +50,8 @@ const QueryFrame *dialogue_begin(Dialogue *dialogue, const Query *query, Reply *
                                  int64_t now_us);
 /* Takes up to RECEIVER_CHUNK_MAX bytes, between exchanges too. */
 void dialogue_hear(Dialogue *dialogue, const uint8_t *bytes, size_t size, int64_t now_us);
+/* Whether nothing more needs to be heard. */
+bool dialogue_is_settled(const Dialogue *dialogue);
 /* When to give up, unless more is heard. */
 int64_t dialogue_deadline_us(const Dialogue *dialogue);
 /* The reply cannot be complete before this, so there is no need to wake for each of its bytes. */

@@ -16,7 +16,7 @@ void frame_build(Framing framing, const Query *query, uint16_t transaction, Quer
 
 Parse frame_parse(Framing framing, const uint8_t *bytes, size_t size, Frame *frame)
 {
-    *frame = (Frame){0};
+    *frame = (Frame){.bytes = bytes};
     if (framing == FRAMING_RTU)
         return rtu_parse(bytes, size, frame);
     return framing == FRAMING_TCP ? tcp_parse(bytes, size, frame) : ascii_parse(bytes, size, frame);

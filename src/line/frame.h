@@ -21,7 +21,8 @@ typedef struct {
 } QueryFrame;
 
 typedef struct {
-    size_t size; /* on the wire */
+    const uint8_t *bytes; /* those that were parsed */
+    size_t size;
     uint16_t transaction;
     uint8_t address;
     Function function;
@@ -29,7 +30,7 @@ typedef struct {
     uint8_t exception;
     uint16_t start; /* what a write's reply names, or the ASCII function code */
     uint16_t write_echo;
-    const uint8_t *data; /* points into the bytes that were parsed */
+    const uint8_t *data; /* points into `bytes` */
     size_t data_size;
 } Frame;
 

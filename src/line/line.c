@@ -157,7 +157,7 @@ static void await_reply(Line *line)
                                           dialogue_deadline_us(dialogue)) == WAIT_READY) {
         bool had_echo = dialogue->receiver.saw_echo;
         hear(line);
-        if (dialogue->is_answered || dialogue->heard_us >= dialogue_deadline_us(dialogue))
+        if (dialogue_is_settled(dialogue) || dialogue->heard_us >= dialogue_deadline_us(dialogue))
             return;
         if (dialogue->receiver.saw_echo && !had_echo && receiver_held(&dialogue->receiver) == 0)
             trace_flush(&line->trace, "echo");

@@ -8,6 +8,7 @@ libflowgate_a_SOURCES += \
 	src/line/lookup.c src/line/lookup.h \
 	src/line/modbus_frame.c src/line/modbus_frame.h \
 	src/line/network.c src/line/network.h \
+	src/line/overdue.c src/line/overdue.h \
 	src/line/port.c src/line/port.h \
 	src/line/receiver.c src/line/receiver.h \
 	src/line/serial.c src/line/serial.h \

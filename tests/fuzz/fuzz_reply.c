@@ -122,8 +122,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             hear(&run, data + at, length, step == STEP_HEAR_SEALED);
             at += length;
         }
-        if (run.dialogue.reply &&
-            (run.dialogue.is_answered || run.now_us >= dialogue_deadline_us(&run.dialogue)))
+        if (run.dialogue.reply && (dialogue_is_settled(&run.dialogue) ||
+                                   run.now_us >= dialogue_deadline_us(&run.dialogue)))
             finish(&run);
     }
     finish(&run);

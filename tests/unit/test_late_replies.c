@@ -60,14 +60,33 @@ START_TEST(nor_is_a_late_exception_whatever_the_length_asked_for)
     ck_assert(ask(wire, 0x0B, 11).outcome == OUTCOME_LATE);
 }
 
-START_TEST(the_reply_behind_a_late_one_is_the_answer)
+START_TEST(of_two_replies_that_differ_neither_is_taken_whichever_comes_first)
 {
     AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
-    fake_wire_expect(wire, 200, reply_with(0x0A, 1));
-    fake_wire_expect(wire, 700, reply_with(0x0B, 1));
-    Reply reply = ask(wire, 0x0B, 1);
-    ck_assert(reply.outcome == OUTCOME_OK && word_of(&reply) == 0x0B);
-    ck_assert_int_eq(read_healthy(wire, 0x0C, 1), 1);
+    fake_wire_expect(wire, 200, reply_with(_i ? 0x0B : 0x0A, 1));
+    fake_wire_expect(wire, 700, reply_with(_i ? 0x0A : 0x0B, 1));
+    ck_assert(ask(wire, 0x0B, 1).outcome == OUTCOME_LATE);
+    ck_assert_int_eq(read_healthy(wire, 0x0B, 1), 1);
+}
+
+START_TEST(a_reply_that_was_overtaken_long_ago_is_still_known)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    ck_assert_int_eq(read_healthy(wire, 0x0A, 1), 1);
+    ck_assert_int_eq(read_healthy(wire, 0x0200, 11), 1);
+    fake_wire_listen(wire, 25000);
+    fake_wire_expect(wire, 10, reply_with(0x0A, 1));
+    ck_assert_int_eq(read_healthy(wire, 0x0B, 1), 2);
+}
+
+START_TEST(a_reply_from_before_a_write_does_not_pass_for_its_read_back)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    ck_assert_int_eq(read_healthy(wire, 0x0A, 1), 1);
+    fake_wire_listen(wire, 5000);
+    fake_wire_answer(wire, query_write_one(1, 0x0A, 0x0A), rtu_frame("01 06 00 0A 00 0A"));
+    fake_wire_expect(wire, 10, reply_with(99, 1));
+    ck_assert_int_eq(read_healthy(wire, 0x0A, 1), 2);
 }
 
 START_TEST(a_late_reply_heard_elsewhere_settles_the_debt)
@@ -119,7 +138,8 @@ START_TEST(one_timeout_costs_a_long_download_one_more_query)
     for (uint16_t record = 0; record < 6600; record++)
         asks += read_healthy(wire, 0x0A + record, 1);
     ck_assert_int_eq(asks, 6601);
-    ck_assert_int_lt(wire->now_us, 6600 * (PROMPT_MS + STANDBY_MS) * US_PER_MS + 2 * US_PER_S);
+    ck_assert_int_lt(wire->now_us, 6600 * (PROMPT_MS + STANDBY_MS) * US_PER_MS + LEDGER_HORIZON_US +
+                                       2 * US_PER_S);
 }
 
 START_TEST(a_spoilt_reply_leaves_no_debt)
@@ -211,11 +231,34 @@ START_TEST(no_request_ever_gets_the_reply_to_an_earlier_one)
     }
 }
 
+/* The meter answers every query, but one reply in twenty is held up for as much as 25 s. */
+START_TEST(no_read_gets_another_ones_reply_though_replies_overtake_each_other)
+{
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
+    MoodyMeter meter = {.seed = {1, 2, 3}};
+    int values = 0, wrong = 0;
+    for (int i = 0; i < 20000; i++) {
+        const uint16_t start = random_below(&meter, 5);
+        const bool is_held = random_below(&meter, 20) == 0 && wire->arrival_count == 0;
+        fake_wire_expect(wire, 20 + random_below(&meter, is_held ? 25000 : 150),
+                         reply_with(start, 1));
+        const Reply reply = ask(wire, start, 1);
+        values += reply.outcome == OUTCOME_OK;
+        wrong += reply.outcome == OUTCOME_OK && word_of(&reply) != start;
+    }
+    ck_assert_int_eq(wrong, 0);
+    ck_assert_int_gt(values, 18000);
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_late_reply_is_not_given_to_another_request);
     tcase_add_test(tests, nor_is_a_late_exception_whatever_the_length_asked_for);
-    tcase_add_test(tests, the_reply_behind_a_late_one_is_the_answer);
+    tcase_add_loop_test(tests, of_two_replies_that_differ_neither_is_taken_whichever_comes_first, 0,
+                        2);
+    tcase_add_test(tests, a_reply_that_was_overtaken_long_ago_is_still_known);
+    tcase_add_test(tests, a_reply_from_before_a_write_does_not_pass_for_its_read_back);
+    tcase_add_test(tests, no_read_gets_another_ones_reply_though_replies_overtake_each_other);
     tcase_add_test(tests, a_late_reply_heard_elsewhere_settles_the_debt);
     tcase_add_test(tests, a_retry_takes_the_late_reply_but_the_next_poll_not_the_second);
     tcase_add_test(tests, a_stale_reply_does_not_pass_for_a_later_poll);

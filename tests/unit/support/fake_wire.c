@@ -97,7 +97,8 @@ Reply fake_wire_exchange(FakeWire *wire, Query query)
 {
     Reply reply;
     dialogue_begin(&wire->dialogue, &query, &reply, wire->now_us);
-    while (!wire->dialogue.is_answered && hear_next(wire, dialogue_deadline_us(&wire->dialogue)))
+    while (!dialogue_is_settled(&wire->dialogue) &&
+           hear_next(wire, dialogue_deadline_us(&wire->dialogue)))
         continue;
     dialogue_end(&wire->dialogue, (Instant){.monotonic_us = wire->now_us});
     return reply;
