@@ -137,7 +137,7 @@ static void print_json(const Config *config, json_object *warnings)
 
 static void print_meters(const BusConfig *bus)
 {
-    static const char *const titles[] = {"meter", "model",  "address", "line", "interval",
+    static const char *const titles[] = {"meter", "model",  "addr",    "line", "interval",
                                          "poll",  "access", "history", ""};
     AUTO(table_free) Table *table = table_new(2);
     for (size_t i = 0; i < ARRAY_LENGTH(titles); i++)
@@ -206,9 +206,9 @@ static Status run(const Invocation *invocation)
 const Subcommand subcommand_check = {
     .name = "check",
     .summary = "Validate the configuration and show each bus's expected load",
-    .details =
-        "Opens no port and needs no broker. The load is worked out for the fastest and for\n"
-        "the slowest replies that the meters' manuals allow. A warning does not fail the check.",
+    .details = "Opens no port and needs no broker. The load is worked out for the fastest and\n"
+               "for the slowest replies that the meters' manuals allow. A warning does not fail\n"
+               "the check.",
     .example = "flowgate check -c flowgate.yaml",
     .prints_data = true,
     .run = run,
