@@ -90,6 +90,8 @@ static void member_take_events(Member *member)
             member_set_online(member, event->meter->index, event->kind == EVENT_ONLINE);
         if (event->kind == EVENT_MOVED)
             remember_move(fleet->store, event->meter, event->endpoint);
+        if (event->kind == EVENT_UNSTORED)
+            past_save_unstored(fleet->store, event);
         fleet->listener(fleet->context, event);
     }
 }

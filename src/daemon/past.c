@@ -6,6 +6,8 @@
 
 /* Under the meter's name: "<address> <baud>" as configured at the time, then as they became. */
 #define FACT_MOVE "move"
+/* Under the meter's name, for as long as it has settings that it has not stored. */
+#define FACT_UNSTORED "unstored"
 
 typedef struct {
     Endpoint from, to;
@@ -48,11 +50,17 @@ static Endpoint endpoint_load(Store *store, const MeterConfig *meter)
 
 MeterPast past_load(Store *store, const MeterConfig *meter)
 {
-    MeterPast past = {.endpoint = endpoint_load(store, meter)};
+    AUTO(free) char *unstored = store_get(store, FACT_UNSTORED, meter->name);
+    MeterPast past = {.endpoint = endpoint_load(store, meter), .has_unstored = unstored != NULL};
     AUTO(free) char *cursor = store_get(store, FACT_CURSOR, meter->name);
     if (cursor)
         text_copy(past.cursor, sizeof past.cursor, cursor);
     return past;
+}
+
+void past_save_unstored(Store *store, const Event *event)
+{
+    (void)store_set(store, FACT_UNSTORED, event->meter->name, event->has_unstored ? "yes" : NULL);
 }
 
 bool past_save_move(Store *store, const MeterConfig *meter, Endpoint endpoint)

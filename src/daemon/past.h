@@ -1,4 +1,4 @@
-/* Keeps a meter's changed address or baud rate, and its place in its history, across restarts. */
+/* Keeps a meter's changed address or baud rate, and the rest of its past, across restarts. */
 #pragma once
 
 #include "meter/event.h"
@@ -8,3 +8,5 @@
 MeterPast past_load(Store *store, const MeterConfig *meter);
 /* False if it could not be put on the disk. */
 bool past_save_move(Store *store, const MeterConfig *meter, Endpoint endpoint);
+/* Takes an EVENT_UNSTORED. */
+void past_save_unstored(Store *store, const Event *event);
