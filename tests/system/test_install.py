@@ -12,7 +12,9 @@ DEMO = REPOSITORY / "scripts/demo"
 
 
 def test_the_demo_shows_readings_takes_its_own_hint_and_leaves_nothing(tmp_path, cleanup):
-    demo = Process([DEMO, "--programs", BUILD], {"TMPDIR": str(tmp_path)})
+    # Tests started in the background inherit an ignored SIGINT, which a script cannot trap.
+    demo = Process(["env", "--default-signal=INT", DEMO, "--programs", BUILD],
+                   {"TMPDIR": str(tmp_path)})
     cleanup.callback(demo.stop)
     hint = demo.wait_for_line("mosquitto_pub", timeout=120)
     assert len({line.split()[0] for line in demo.find(r"^flowgate/demo/\S+/state {")}) == 5
@@ -38,10 +40,10 @@ def test_an_edited_configuration_outlives_install_and_uninstall(tmp_path):
         run_program("make", "-C", BUILD, target, f"DESTDIR={tmp_path}", "sysconfdir=/etc")
 
     config = tmp_path / "etc/flowgate/flowgate.yaml"
-    make("install-data")
+    make("install-data-local")
     assert config.read_text() == (REPOSITORY / "conf/flowgate.yaml").read_text()
     config.write_text("gateway: mine\n")
-    make("install-data")
-    make("uninstall")
+    make("install-data-local")
+    make("uninstall-local")
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == [config]
     assert config.read_text() == "gateway: mine\n"

@@ -106,6 +106,7 @@ class Process:
         return status
 
     def stop(self, number: int = SIGTERM) -> int:
-        self.signal(number)
+        # In this order: a SIGCONT during the exit can hang LeakSanitizer, which stops the threads.
         self.signal(SIGCONT)
+        self.signal(number)
         return self.wait()
