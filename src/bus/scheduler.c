@@ -203,6 +203,7 @@ void scheduler_port_lost(Scheduler *scheduler, const Verdict *cause)
 void scheduler_port_opened(Scheduler *scheduler, int64_t now_us)
 {
     silence_note_noise(&scheduler->silence, now_us);
+    scheduler->waiting_since_us = TIME_NEVER;
     scheduler->shares = (Shares){0};
     for (size_t i = 0; i < scheduler->bus->meter_count; i++)
         meter_port_opened(scheduler->meters[i], now_us);

@@ -1,4 +1,5 @@
 /* One meter's procedures, over spans of time that a system test cannot wait for. */
+#include "support/log_record.h"
 #include "support/model_bus.h"
 #include "support/runner.h"
 
@@ -108,8 +109,8 @@ START_TEST(a_meter_that_never_gets_through_a_poll_is_one_outage)
         run_exchanges(model, 3);
     }
     ck_assert_int_gt(model->now_us, 4 * US_PER_MIN);
-    ck_assert_uint_eq(model_bus_logged("offline"), 1);
-    ck_assert_uint_eq(model_bus_logged("online again"), 0);
+    ck_assert_uint_eq(logged_count("offline"), 1);
+    ck_assert_uint_eq(logged_count("online again"), 0);
 }
 
 START_TEST(a_decider_that_is_lacking_or_unknown_gives_null_and_says_why)
@@ -131,7 +132,7 @@ START_TEST(a_decider_that_is_lacking_or_unknown_gives_null_and_says_why)
     assert_reading(model, "error_code", "0");
     AUTO(free)
     char *cause = memory_format("%s depends on %s", cases[_i / 2].reading, cases[_i / 2].decider);
-    ck_assert_uint_eq(model_bus_logged(cause), 1);
+    ck_assert_uint_eq(logged_count(cause), 1);
 }
 
 START_TEST(only_exception_02_lets_a_scale_take_its_default)
@@ -175,7 +176,7 @@ START_TEST(a_scale_that_was_once_read_is_never_replaced_by_a_default)
     meter->lacks[CONVERSION] = true;
     model_bus_run(model, US_PER_H);
     assert_reading(model, "total", "1234.5");
-    ck_assert_uint_eq(model_bus_logged("no readings"), 1);
+    ck_assert_uint_eq(logged_count("no readings"), 1);
 
     meter->lacks[CONVERSION] = false;
     put_total(meter, TOTAL, 12346);
@@ -280,7 +281,7 @@ START_TEST(a_store_that_a_restart_cut_off_is_made_up_for_by_the_same_command)
     model_bus_restart(model, 0);
     model_bus_set(model, 0, "cancel_test", "");
     model_bus_run(model, US_PER_H);
-    ck_assert_uint_eq(model_bus_logged("send that command again"), 1);
+    ck_assert_uint_eq(logged_count("send that command again"), 1);
     ck_assert_uint_eq(meter->stored[0], 0);
 
     model_bus_set(model, 0, "damping", "2.5");

@@ -1,4 +1,5 @@
 /* Hours of bus life in simulated time. The timing figures are the manuals'. */
+#include "support/log_record.h"
 #include "support/model_bus.h"
 #include "support/runner.h"
 
@@ -56,7 +57,7 @@ START_TEST(intervals_do_not_drift_in_a_day)
     model_bus_run(model, 24 * US_PER_H);
     ck_assert_uint_eq(model->meters[0].events[EVENT_READING], 8640);
     ck_assert_uint_eq(model->meters[1].events[EVENT_READING], 12343);
-    ck_assert_uint_eq(model_bus_logged("\n"), 0);
+    ck_assert_uint_eq(logged_count("\n"), 0);
 }
 
 START_TEST(a_step_of_the_wall_clock_changes_nothing)
@@ -113,18 +114,18 @@ START_TEST(an_overloaded_bus_serves_its_meters_in_turn_and_says_so_once)
         ck_assert_uint_eq(now->meter, before->meter);
         ck_assert_int_le(now->started_us - before->started_us, 8 * UX_POLL_US);
     }
-    ck_assert_uint_eq(model_bus_logged("overloaded"), 1);
+    ck_assert_uint_eq(logged_count("overloaded"), 1);
 }
 
 START_TEST(slow_replies_reveal_an_overload_that_fast_ones_would_not_cause)
 {
     AUTO(model_bus_free) ModelBus *model = model_bus_of(4, UX ", interval: 1s");
     settle(model);
-    ck_assert_uint_eq(model_bus_logged("overloaded"), 0);
+    ck_assert_uint_eq(logged_count("overloaded"), 0);
     for (size_t i = 0; i < 4; i++)
         model->meters[i].delay_us = 190 * US_PER_MS;
     settle(model);
-    ck_assert_uint_eq(model_bus_logged("overloaded"), 1);
+    ck_assert_uint_eq(logged_count("overloaded"), 1);
 }
 
 START_TEST(a_silent_meter_is_retried_and_then_probed_ever_more_rarely)
@@ -144,8 +145,8 @@ START_TEST(a_silent_meter_is_retried_and_then_probed_ever_more_rarely)
     model->meters[0].is_dead = false;
     model_bus_run(model, 62 * US_PER_S);
     ck_assert_uint_eq(model->meters[0].events[EVENT_ONLINE], 2);
-    ck_assert_uint_eq(model_bus_logged("offline"), 1);
-    ck_assert_uint_eq(model_bus_logged("\n"), 2);
+    ck_assert_uint_eq(logged_count("offline"), 1);
+    ck_assert_uint_eq(logged_count("\n"), 2);
 }
 
 START_TEST(probes_take_at_most_a_twentieth_of_a_full_bus)
@@ -173,7 +174,7 @@ START_TEST(an_exception_means_that_the_meter_is_alive)
     ck_assert_uint_eq(model->meters[0].events[EVENT_ONLINE], 1);
     ck_assert_uint_eq(model->meters[0].events[EVENT_OFFLINE], 0);
     ck_assert_uint_eq(model->meters[0].events[EVENT_READING], 0);
-    ck_assert_uint_eq(model_bus_logged("\n"), 1);
+    ck_assert_uint_eq(logged_count("\n"), 1);
 
     model->meters[0].exception = 0;
     model->meters[0].holding[0x0201] = 0x3039;
@@ -237,8 +238,20 @@ START_TEST(noise_restarts_the_standby_and_endless_noise_fails_the_poll)
     ck_assert_uint_eq(model->meters[0].events[EVENT_ONLINE], 2);
 }
 
+START_TEST(the_time_without_a_port_does_not_count_as_noise)
+{
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, "model: aichi-ux-15-25");
+    model_bus_run(model, US_PER_MS); /* the first poll waits for its standby */
+    model->now_us += 5 * US_PER_S;
+    model_bus_replug(model);
+    model_bus_run(model, 500 * US_PER_MS);
+    ck_assert_uint_eq(model->meters[0].events[EVENT_ONLINE], 1);
+    ck_assert_uint_eq(scheduler_stats(model->scheduler, 0)->outcomes[OUTCOME_GARBLED], 0);
+}
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, the_time_without_a_port_does_not_count_as_noise);
     tcase_add_test(tests, no_query_comes_too_early_on_a_mixed_bus);
     tcase_add_test(tests, intervals_do_not_drift_in_a_day);
     tcase_add_test(tests, a_step_of_the_wall_clock_changes_nothing);

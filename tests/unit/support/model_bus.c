@@ -5,29 +5,14 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/log.h"
 #include "base/text.h"
+#include "log_record.h"
 
 /* The monotonic clock does not start at zero either. */
 #define START_US US_PER_H
 #define START_UTC_US (INT64_C(1772360100) * US_PER_S) /* 2026-03-01T10:15:00Z */
 
-static char log_text[16384];
 static bool is_clock_trusted;
-
-static void keep_log(LogLevel level, const LogSubject *subject, const char *message)
-{
-    (void)level, (void)subject;
-    text_append(log_text, sizeof log_text, "%s\n", message);
-}
-
-size_t model_bus_logged(const char *text)
-{
-    size_t count = 0;
-    for (const char *at = log_text; (at = strstr(at, text)); at++)
-        count++;
-    return count;
-}
 
 void model_bus_trust_clock(bool trust)
 {
@@ -96,8 +81,7 @@ static void start_scheduler(ModelBus *model)
 
 ModelBus *model_bus_new(const char *meters)
 {
-    log_set_sink(keep_log);
-    log_text[0] = '\0';
+    log_record_afresh();
     ModelBus *model = memory_new(1, sizeof *model);
     model->config = load_config(meters);
     model->bus = model->config->buses[0];

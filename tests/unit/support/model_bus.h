@@ -70,8 +70,6 @@ Value model_bus_reading(const ModelBus *model, size_t meter, const char *name);
 size_t model_bus_writes(const ModelBus *model);
 /* The share of the time from exchange `first` on that went to this work, standby included. */
 double model_bus_share(const ModelBus *model, size_t first, Work work);
-/* How many lines with this text have been logged. */
-size_t model_bus_logged(const char *text);
 
 /* The system clock's state, as the meters are told it. */
 void model_bus_trust_clock(bool trust);
