@@ -43,10 +43,13 @@ def samples(name, point, generator):
     return [high, low, *(Decimal(repr(each)) for each in randoms)]
 
 
-def send(rig, values):
+def send(rig, commands):
+    """All at once, for they are carried out in order. The results come back in that order."""
     since = rig.client.mark()
-    rig.client.publish("m/set", {name: str(value) for name, value in values.items()})
-    return rig.client.wait_for("m/result", since=since).exact
+    for number, values in enumerate(commands):
+        rig.client.publish("m/set", {"id": number, **{key: str(values[key]) for key in values}})
+    results = rig.client.wait_for_count(len(commands), "m/result", since=since)
+    return sorted((each.exact for each in results), key=lambda result: result["id"])
 
 
 def without_storing(rig):
@@ -57,29 +60,21 @@ def without_storing(rig):
         profile.replace("store: true", "store: false"))
 
 
-def check_write_only(rig, name, value, result):
-    write = rig.sim.writes()[-1]
-    assert write.taken == write.count
-    if name.endswith("_preset"):
-        assert any(abs(total - value) < 1 for total in result["values"].values())
-
-
-def check_setting(rig, name, point, values, before):
-    if before:
-        assert send(rig, before)["status"] == "ok"
+def check_setting(rig, name, point, values, before, after):
     since = rig.sim.mark()
-    for value in values:
-        result = send(rig, {name: value})
-        assert result["status"] == "ok", (name, value, result)
-        if point.get("write_only"):
-            check_write_only(rig, name, value, result)
-        elif value != "reset":
-            assert result["values"][name] == value, (name, value, result)
-    assert rig.sim.writes(since=since), f"{name} was never written"
+    beyond = [point["min"] - point["step"], point["max"] + point["step"]] if "step" in point else []
+    results = send(rig, [*({**before, name: value} for value in values + beyond), *after])
 
-    if "step" in point:
-        for beyond in (point["min"] - point["step"], point["max"] + point["step"]):
-            assert send(rig, {name: beyond})["code"] == "out_of_range", (name, beyond)
+    codes = [None] * len(values) + ["out_of_range"] * len(beyond) + [None] * len(after)
+    assert [result.get("code") for result in results] == codes, (name, values, results)
+    for value, result in zip(values, results):
+        if not point.get("write_only"):
+            assert value == "reset" or result["values"][name] == value, (name, value, result)
+        elif name.endswith("_preset"):
+            assert any(abs(total - value) < 1 for total in result["values"].values())
+
+    writes = rig.sim.writes(since=since)
+    assert len(writes) >= len(set(values)) - 1 and all(each.taken == each.count for each in writes)
 
 
 @pytest.mark.parametrize("meter", METERS, ids=lambda meter: f"{meter.model}-{meter.diameter}")
@@ -101,7 +96,7 @@ def test_every_setting_round_trips(make_rig, meter):
             before["total_mode"] = "stop"
         elif name == "pulse_width":
             before["pulse_constant"] = 10000
-        check_setting(rig, name, point, samples(name, point, generator), before)
-        if name in factory:  # so that each is judged by the same pipe and units
-            assert send(rig, {name: factory[name]})["status"] == "ok", name
+        # Back to the factory's value, so that each is judged by the same pipe and units.
+        after = [{name: factory[name]}] if name in factory else []
+        check_setting(rig, name, point, samples(name, point, generator), before, after)
     assert rig.sim.trespasses() == []
