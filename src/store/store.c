@@ -1,6 +1,11 @@
 /* All facts live in memory; their file is open only while it is read or written. */
 #include "store/store.h"
 
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
 #include "base/text.h"
 #include "store/database.h"
 
@@ -25,6 +30,7 @@ typedef struct {
 struct Store {
     Database database;
     DatabaseAccess access;
+    int lock; /* the folder's descriptor, or -1 */
     bool unsaved;
     size_t count;
     Fact *facts;
@@ -77,6 +83,7 @@ static Store *load(const char *state_dir, DatabaseAccess access)
 {
     Store *store = memory_new(1, sizeof *store);
     store->access = access;
+    store->lock = -1;
     database_init(&store->database, state_dir, &facts_format);
     if (database_open(&store->database, access))
         database_check(&store->database, read_facts(store));
@@ -107,7 +114,22 @@ void store_close(Store *store)
     }
     free(store->facts);
     database_release(&store->database);
+    if (store->lock >= 0)
+        close(store->lock);
     free(store);
+}
+
+bool store_lock(Store *store, Error *error)
+{
+    const char *folder = store->database.folder;
+    store->lock = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    /* A folder that cannot be used or locked at all must not stop the polling. */
+    if (store->lock < 0 || flock(store->lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+        return true;
+    return error_set(error,
+                     "another Flowgate is running with the state folder %s; stop it, or give this "
+                     "one a state_dir of its own",
+                     folder);
 }
 
 const char *store_folder(const Store *store)

@@ -12,6 +12,12 @@ Store *store_open_facts(const char *state_dir);
 void store_close(Store *store);
 DEFINE_AUTO(Store, store_close)
 
+/*
+ * Until the store is closed; false if another has it. Two gateways in one folder would clear each
+ * other's topics, and mix up their backlogs and history positions.
+ */
+bool store_lock(Store *store, Error *error);
+
 const char *store_folder(const Store *store);
 
 /* A fact is text under a kind and a key. The caller frees it; NULL if there is none. */

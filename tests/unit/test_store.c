@@ -1,3 +1,5 @@
+#include <string.h>
+
 #include "base/text.h"
 #include "store/store.h"
 #include "support/runner.h"
@@ -122,8 +124,24 @@ START_TEST(facts_wait_in_memory_while_the_disk_is_full)
     ck_assert_uint_eq(logged_count("can be written again"), 1);
 }
 
+START_TEST(one_gateway_at_a_time_has_the_folder)
+{
+    Error error;
+    AUTO(state_folder_free) char *folder = state_folder_new();
+    Store *first = store_open(folder);
+    ck_assert(store_lock(first, &error));
+    Store *second = store_open(folder);
+    ck_assert(!store_lock(second, &error));
+    ck_assert_ptr_nonnull(strstr(error.text, folder));
+    store_close(second);
+    store_close(first);
+    AUTO(store_close) Store *third = store_open(folder);
+    ck_assert(store_lock(third, &error));
+}
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, one_gateway_at_a_time_has_the_folder);
     tcase_add_test(tests, a_fact_is_on_the_disk_once_it_is_set);
     tcase_add_test(tests, an_unchanged_fact_writes_nothing);
     tcase_add_test(tests, a_visitor_may_change_facts);
