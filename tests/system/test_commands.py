@@ -193,6 +193,20 @@ def test_a_store_whose_reply_is_lost_happens_once(make_rig, fault):
     assert rig.sim.stores("m") == 1
 
 
+def test_a_store_that_failed_is_made_up_for_even_after_a_restart(make_rig):
+    rig = make_rig([UXF3], **FAST)
+    rig.sim.inject("refuse", function=0x06, start=0x0150, count=None)
+    result = rig.client.command("m/damping/set", "1")
+    assert result["code"] == "timeout" and "power-off" in result["message"]
+
+    rig.gateway.stop()
+    rig.sim.clear_faults()
+    rig.start()
+    rig.gateway.wait_for_log("may not be stored")
+    assert rig.client.command("m/damping/set", "1") == ok({"damping": 1})
+    assert rig.sim.get("m", 0, bank="stored") == [10] and rig.sim.stores("m") == 1
+
+
 def test_total_settings_need_the_totaliser_stopped(make_rig):
     rig = make_rig([UXF3], **FAST)
     result = rig.client.command("m/total_unit/set", "L")
