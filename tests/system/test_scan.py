@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 import yaml
-from harness import BUILD, SimMeter, run_program
+from harness import BUILD, Process, SimMeter, run_program
 from harness.lines import BOILER, BOILER_VALUES, assert_readings_stay
 
 FACTORY_AICHI = "--baud=9600", "--parity=none"
@@ -53,6 +53,15 @@ def test_every_family_is_told_apart_by_harmless_reads(make_simulator, scan, tmp_
     run_program(BUILD / "flowgate", "check", "-c", path)
 
 
+def test_a_ux_with_a_sensor_is_known_even_if_it_has_a_working_pressure(make_simulator, scan):
+    """The manual leaves open whether it answers at 0110. If it does, it looks much like a UX15."""
+    sim = make_simulator([BOILER], paced=False)
+    sim.set("boiler", 0x0110, 1000)
+    sim.set("boiler", 0x0202, 1234)
+    [meter] = meters_in(scan(sim.port, "--address=1", *FACTORY_AICHI).stdout).values()
+    assert (meter["model"], meter["options"]) == ("aichi-ux-uz", {"pressure_sensor": True})
+
+
 def test_the_printed_configuration_reads_meters_at_other_settings(make_rig, scan):
     rig = make_rig([SimMeter("gas", "aichi-ux-15-25", 200, baud=4800, frozen=True),
                     SimMeter("water", "dwyer-uxf3", 9, baud=38400, parity="none")],
@@ -85,6 +94,7 @@ def test_a_terminal_sees_progress_and_ctrl_c_keeps_what_was_found(make_simulator
     terminal, device = pty.openpty()
     with subprocess.Popen(scan_command(sim.port), stdout=subprocess.PIPE, stderr=device, text=True,
                           env={**os.environ, "TERM": "xterm"}) as process:
+        os.close(device)  # so that the read fails, and does not hang, if the scan ends early
         shown = b""
         try:
             while b"1 found" not in shown:
@@ -93,9 +103,15 @@ def test_a_terminal_sees_progress_and_ctrl_c_keeps_what_was_found(make_simulator
             process.send_signal(signal.SIGINT)
         assert list(meters_in(process.communicate(timeout=30)[0])) == [1]
     os.close(terminal)
-    os.close(device)
     assert process.returncode == 0
     assert b" left" in shown and b"address 1, 9600 8N1: aichi-ux-15-25" in shown
+
+
+def test_a_quick_model_does_not_wait_for_the_slow_ones(make_simulator, scan_command, cleanup):
+    sim = make_simulator([SimMeter("water", "dwyer-uxf3", 1)])
+    tool = Process(scan_command(sim.port))
+    cleanup.callback(tool.stop)
+    assert sim.wait_for_exchanges(1, "water", outcome="ok")[0].number < 10
 
 
 def test_finding_nothing_says_what_to_check(make_simulator, scan):
@@ -116,7 +132,7 @@ def test_an_address_shared_across_line_settings_is_pointed_out(make_simulator, s
     sim = make_simulator([BOILER, SimMeter("water", "dwyer-uxf3", 1)])
     done = scan(sim.port, "--address=1", "--baud=9600", "--parity=none,odd")
     assert len(yaml.safe_load(done.stdout)["buses"][0]["meters"]) == 1
-    assert "#   model: dwyer-uxf3" in done.stdout and "address 1 is doubled" in done.stderr
+    assert "#   model: aichi-ux-15-25" in done.stdout and "address 1 is doubled" in done.stderr
 
 
 def test_a_device_of_another_make_is_reported_but_not_configured(make_simulator, scan):

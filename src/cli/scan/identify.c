@@ -53,15 +53,27 @@ static const Reply *ask(Interview *interview, const Request *request)
     return reply;
 }
 
+static bool fits_clue(Interview *interview, const Clue *clue, OptionValues *options)
+{
+    const Reply reply = *ask(interview, &clue->request);
+    if (!reply_is_answer(&reply))
+        return false;
+    const uint8_t *data = reply.outcome == OUTCOME_OK ? reply.data : NULL;
+    if (data && clue->twin.count > 0) {
+        const Reply *twin = ask(interview, &clue->twin);
+        if (twin->outcome != OUTCOME_OK)
+            return false;
+        if (wire_word(twin->data, 0) != wire_word(data, 0))
+            data = NULL;
+    }
+    return clue_fits(clue, interview->query.address, data, reply.size, options);
+}
+
 static bool fits(Interview *interview, const Profile *profile, OptionValues *options)
 {
-    for (size_t i = 0; i < profile->clue_count; i++) {
-        const Reply *reply = ask(interview, &profile->clues[i].request);
-        const uint8_t *data = reply->outcome == OUTCOME_OK ? reply->data : NULL;
-        if (!reply_is_answer(reply) ||
-            !clue_fits(&profile->clues[i], interview->query.address, data, reply->size, options))
+    for (size_t i = 0; i < profile->clue_count; i++)
+        if (!fits_clue(interview, &profile->clues[i], options))
             return false;
-    }
     return true;
 }
 

@@ -64,7 +64,7 @@ const Subcommand subcommand_scan = {
               {"parity", "LIST", "Only these of none, even and odd"},
               {"stop-bits", "N", "1 or 2, in place of the models' own"},
               {"model", "MODEL", "Only the addresses and settings that this model can have"},
-              {"slow", NULL, "Wait at every address as long as the slowest model may take"},
+              {"slow", NULL, "Wait at every address as long as the slowest model takes"},
               {"rs485", NULL, "Have the kernel switch an on-board UART's transceiver"},
               {"trace", NULL, "Print every frame with its time"}},
     .run = run,

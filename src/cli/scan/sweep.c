@@ -3,7 +3,7 @@
 #include "profile/clue.h"
 
 /* One RS-485 segment carries 31 meters, and people number them from the start. */
-enum { LOW_ADDRESS_MAX = 31 };
+enum { FIRST_ADDRESS_MAX = 8, LOW_ADDRESS_MAX = 31 };
 
 /* A slower meter is not waited for: its reply is credited to it when it comes. */
 #define PROBE_RESPONSE_US (200 * US_PER_MS)
@@ -12,12 +12,17 @@ typedef enum { SETTING_FACTORY, SETTING_OTHER_BAUD, SETTING_OTHER_PARITY } Setti
 
 typedef struct {
     Setting setting;
-    bool high_addresses;
+    uint8_t address_max;
+    bool quick_only; /* the models that are done with in a moment need not wait for the others */
 } Stage;
 
-static const Stage stages[] = {{SETTING_FACTORY, false},   {SETTING_OTHER_BAUD, false},
-                               {SETTING_FACTORY, true},    {SETTING_OTHER_PARITY, false},
-                               {SETTING_OTHER_BAUD, true}, {SETTING_OTHER_PARITY, true}};
+/* Each leaves out what the earlier ones have covered. */
+static const Stage stages[] = {
+    {SETTING_FACTORY, FIRST_ADDRESS_MAX, true},     {SETTING_FACTORY, LOW_ADDRESS_MAX, false},
+    {SETTING_OTHER_BAUD, LOW_ADDRESS_MAX, false},   {SETTING_FACTORY, UINT8_MAX, false},
+    {SETTING_OTHER_PARITY, LOW_ADDRESS_MAX, false}, {SETTING_OTHER_BAUD, UINT8_MAX, false},
+    {SETTING_OTHER_PARITY, UINT8_MAX, false},
+};
 
 typedef struct {
     const Scope *scope;
@@ -90,7 +95,7 @@ static void add_addresses(Planner *planner, const Profile *profile, const LineSe
 {
     const Scope *scope = planner->scope;
     for (size_t address = profile->address_min; address <= profile->address_max; address++) {
-        if ((address > LOW_ADDRESS_MAX) != planner->stage.high_addresses ||
+        if (address > planner->stage.address_max ||
             (scope->addresses_given && !scope->addresses[address]) ||
             (planner->route->count > 0 && is_covered(planner->route, profile, line, address)))
             continue;
@@ -141,7 +146,8 @@ static void add_stage(Planner *planner)
     planner->stage_start = planner->route->count;
     for (size_t i = 0; i < catalog_count(planner->catalog); i++) {
         const Profile *profile = catalog_at(planner->catalog, i);
-        if (profile->clue_count == 0 || (scope->model && scope->model != profile))
+        if (profile->clue_count == 0 || (scope->model && scope->model != profile) ||
+            (planner->stage.quick_only && profile->timing.read_us >= PROBE_RESPONSE_US))
             continue;
         if (scope->port.transport == TRANSPORT_SERIAL)
             add_serial_model(planner, profile);
