@@ -78,7 +78,7 @@ static Status download_history(Dialogue *dialogue, const Invocation *invocation)
         !add_limit(request, invocation, "until", meter->zone))
         return STATUS_USAGE;
 
-    AUTO(sheet_free) Sheet *sheet = sheet_new(format, 0);
+    AUTO(sheet_free) Sheet *sheet = sheet_new((SheetOptions){.format = format});
     Download download = {.dialogue = dialogue, .sheet = sheet};
     Error error;
     AUTO(json_object_put)
@@ -104,8 +104,8 @@ const Subcommand subcommand_history = {
     .operands_min = 1,
     .operands_max = 1,
     .summary = "Print the log that a meter keeps itself",
-    .details = "A TIME is 2026-03-01 (the start of that day) or '2026-03-01 10:15' in the meter's\n"
-               "time zone, or RFC 3339. Both ends are included.",
+    .details = "A TIME is 2026-03-01 (the start of that day) or '2026-03-01 10:15' in the\n"
+               "meter's time zone, or RFC 3339. Both ends are included.",
     .example = "flowgate history kiln --since 2026-03-01 --until 2026-04-01 --csv > march.csv",
     .prints_data = true,
     .flags = {{"since", "TIME", "Leave out older records"},

@@ -1,3 +1,4 @@
+#include "base/text.h"
 #include "cli/dialogue/dialogue.h"
 #include "cli/settings/difference_print.h"
 
@@ -7,68 +8,73 @@ static bool check_allowed(const Differences *differences, const MeterConfig *met
 {
     if (meter->access == ACCESS_READ_ONLY)
         return error_set(error, "its configuration says 'access: read-only'");
+    error->text[0] = '\0';
     FOR_EACH_POINT (index, differences->writes) {
-        if (differences->of[index].is_forbidden)
-            return error_set(error,
-                             "%s needs 'access: all' in the configuration; allow that, or remove "
-                             "the marked settings from the file",
-                             meter->profile->points[index].name);
+        if (differences->of[index].is_forbidden && !error->text[0])
+            error_set(error,
+                      "%s needs 'access: all' in the configuration; allow that, or remove the "
+                      "marked settings from the file",
+                      meter->profile->points[index].name);
     }
     if (differences->totaliser && !may_stop_totaliser)
-        return error_set(error,
-                         "the marked settings can be written only while %s is %s, and flow is not "
-                         "counted meanwhile; add --stop-totaliser to allow that",
-                         differences->totaliser->name, differences->stop_value);
-    return true;
+        text_append(error->text, sizeof error->text,
+                    "%sadd --stop-totaliser: it takes some settings only while it counts no flow",
+                    error->text[0] ? "; also " : "");
+    return !error->text[0];
 }
 
-static void assign(json_object *request, const Point *point, const char *text)
+static bool check_answer(const Question *question, const Error *silence, Error *error)
 {
-    json_set_text(request, point->name, text);
+    return question->result ? result_check(question->result, error)
+                            : error_set(error, "%s", silence->text);
 }
 
-static bool send_set(Dialogue *dialogue, json_object *request, Error *error)
+/* A result that is an error leaves a way to the meter, so it is worth one more try. */
+static bool make_sure_of(Dialogue *dialogue, const Question *restart, const Error *silence,
+                         Error *error)
 {
-    AUTO(json_object_put) json_object *result = dialogue_ask(dialogue, "set", request, NULL, error);
+    if (check_answer(restart, silence, error))
+        return true;
+    AUTO(json_object_put)
+    json_object *result =
+        restart->result ? dialogue_ask(dialogue, "set", restart->request, NULL, error) : NULL;
     return result && result_check(result, error);
 }
 
-static bool set_totaliser(Dialogue *dialogue, const Point *totaliser, const char *mode)
-{
-    AUTO(json_object_put) json_object *request = json_object_new_object();
-    assign(request, totaliser, mode);
-    Error error;
-    if (send_set(dialogue, request, &error))
-        return true;
-    dialogue_fail(dialogue, &error);
-    report_failure("the totaliser may still be stopped: run 'flowgate set %s %s=%s'",
-                   dialogue_meter(dialogue, 0)->name, totaliser->name, mode);
-    return false;
-}
-
-/* One command, so that the bus can order the writes and store them once. */
+/*
+ * One command, so that the bus can order the writes. What starts the totaliser again is queued
+ * right behind it: so it shares the store, and the service carries it out even if we are gone by
+ * then.
+ */
 static Status write_differences(Dialogue *dialogue, const Differences *differences)
 {
-    const Profile *profile = dialogue_meter(dialogue, 0)->profile;
-    AUTO(json_object_put) json_object *request = json_object_new_object();
-    FOR_EACH_POINT (index, differences->writes)
-        assign(request, &profile->points[index], differences->of[index].wanted);
+    const MeterConfig *meter = dialogue_meter(dialogue, 0);
     const Point *totaliser = differences->totaliser;
-    if (totaliser)
-        assign(request, totaliser, differences->stop_value);
+    AUTO(json_object_put) json_object *writes = json_object_new_object();
+    AUTO(json_object_put) json_object *restart = json_object_new_object();
+    FOR_EACH_POINT (index, differences->writes)
+        json_set_text(writes, meter->profile->points[index].name, differences->of[index].wanted);
+    if (totaliser) {
+        /* Last, so that the writes that need no stop are over before it. */
+        json_object_object_del(writes, totaliser->name);
+        json_set_text(writes, totaliser->name, differences->stop_value);
+        json_set_text(restart, totaliser->name, differences->final_value);
+    }
 
-    Error error;
-    const Status status =
-        send_set(dialogue, request, &error) ? STATUS_DONE : dialogue_fail(dialogue, &error);
-    if (!totaliser)
-        return status;
-    /* Whatever became of the writes, the meter must count again. */
-    const Difference *mode = &differences->of[totaliser->index];
-    const bool takes_new_mode = status == STATUS_DONE && mode->step == STEP_WRITE;
-    return set_totaliser(dialogue, totaliser,
-                         takes_new_mode ? mode->wanted : differences->former_value)
-               ? status
-               : STATUS_FAILED;
+    Question questions[] = {{.request = writes}, {.request = restart}};
+    Error silence, error;
+    dialogue_set_all(dialogue, questions, totaliser ? 2 : 1, &silence);
+    Status status = check_answer(&questions[0], &silence, &error) ? STATUS_DONE
+                                                                  : dialogue_fail(dialogue, &error);
+    if (totaliser && !make_sure_of(dialogue, &questions[1], &silence, &error)) {
+        if (status == STATUS_DONE)
+            dialogue_fail(dialogue, &error);
+        status = report_failure("the totaliser may still be stopped: run 'flowgate set %s %s=%s'",
+                                meter->name, totaliser->name, differences->final_value);
+    }
+    json_object_put(questions[0].result);
+    json_object_put(questions[1].result);
+    return status;
 }
 
 /* A write may have had an effect that the profile does not know of. */
@@ -81,10 +87,11 @@ static Status verify(Dialogue *dialogue, const Backup *backup)
     if (!left)
         return report_failure("%s: written, but not checked: %s", meter->name, error.text);
     FOR_EACH_POINT (index, left->writes) {
-        if (left->of[index].step == STEP_WRITE)
-            report_failure("%s: %s is %s, not %s; restore again", meter->name,
-                           meter->profile->points[index].name, left->of[index].held,
-                           left->of[index].wanted);
+        const Difference *difference = &left->of[index];
+        if (difference->step == STEP_WRITE)
+            report_failure("%s: %s is %s, not %s; restore again%s", meter->name,
+                           meter->profile->points[index].name, difference->held, difference->wanted,
+                           difference->is_forbidden ? " with 'access: all'" : "");
     }
     if (!points_empty(left->writes))
         return STATUS_FAILED;
@@ -139,11 +146,13 @@ const Subcommand subcommand_restore = {
     .operands_max = 2,
     .summary = "Give a meter the settings of a backup",
     .details = "Shows the differences, writes only those, and checks the outcome. The address,\n"
-               "the baud rate and the totals are left alone.",
-    .example = "flowgate restore boiler boiler.yaml --dry-run",
+               "the baud rate and the totals are left alone. Some meters take their total\n"
+               "settings only while they count no flow: --stop-totaliser allows that.",
+    .example = "flowgate restore boiler boiler.yaml --dry-run\n"
+               "flowgate restore water water.yaml --stop-totaliser",
     .prints_data = true,
     .flags = {{"dry-run", NULL, "Only show the differences"},
-              {"stop-totaliser", NULL, "Stop it while the writes need that, then start it again"},
+              {"stop-totaliser", NULL, "Stop it if the writes need that, then start it again"},
               {"trace", NULL, TRACE_HELP}},
     .run = run,
 };

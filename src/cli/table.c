@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 
-enum { CELL_SIZE = 1024, COLUMN_GAP = 2 };
+enum { CELL_SIZE = 1024 };
 
 typedef struct {
     char *text;
@@ -114,7 +114,7 @@ static void print_row(const Table *table, const Cell *cells, FILE *stream)
             terminal_print(stream, cells[i].style, "%s", cells[i].text);
             owed = 0;
         }
-        owed += padding - before + (column->width > 0 ? COLUMN_GAP : 0);
+        owed += padding - before + (column->width > 0 ? TABLE_GAP : 0);
     }
     fputc('\n', stream);
 }

@@ -5,6 +5,8 @@
 
 typedef struct Table Table;
 
+enum { TABLE_GAP = 2 }; /* between columns */
+
 typedef enum { ALIGN_LEFT, ALIGN_RIGHT } Align;
 
 /* Every line starts with `indent` spaces. */
@@ -21,6 +23,5 @@ void table_widen_last_column(Table *table, size_t width);
 void table_add(Table *table, const char *format, ...) PRINTF_LIKE(2);
 void table_add_styled(Table *table, Style style, const char *format, ...) PRINTF_LIKE(3);
 
-/* Prints the rows added since the last call, and forgets them. The first call prints the heading.
- */
+/* Prints the rows added since the last call, the heading first of all, and forgets them. */
 void table_print(Table *table, FILE *stream);

@@ -3,6 +3,7 @@
 #include <locale.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdint.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/signalfd.h>
@@ -68,6 +69,12 @@ size_t terminal_text_width(const char *text)
     if (utf8)
         freelocale(utf8);
     return width;
+}
+
+size_t terminal_width(void)
+{
+    struct winsize size;
+    return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : SIZE_MAX;
 }
 
 /* In `flowgate scan | tee`, the reader must get its lines to the terminal ahead of the progress. */

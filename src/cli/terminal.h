@@ -15,6 +15,9 @@ void terminal_print(FILE *stream, Style style, const char *format, ...) PRINTF_L
 /* The columns that UTF-8 text takes, whatever the user's locale. */
 size_t terminal_text_width(const char *text);
 
+/* The columns of the terminal on standard output; SIZE_MAX if there is none. */
+size_t terminal_width(void);
+
 /* One line on standard error that replaces the last. Clear it before printing anything else. */
 void progress_show(const char *format, ...) PRINTF_LIKE(1);
 void progress_clear(void);

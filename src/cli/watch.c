@@ -53,12 +53,18 @@ static void add_reading(Watch *watch, Watched *watched, json_object *state)
         dialogue_stop(watch->dialogue);
 }
 
+static Watched *find_watched(const Watch *watch, const MeterConfig *meter)
+{
+    Watched *watched = watch->meters;
+    while (watched->meter != meter)
+        watched++;
+    return watched;
+}
+
 static void hear(void *context, const Notice *notice)
 {
     Watch *watch = context;
-    Watched *watched = watch->meters;
-    while (watched->meter != notice->meter)
-        watched++;
+    Watched *watched = find_watched(watch, notice->meter);
     if (text_equal(notice->suffix, "status"))
         note_status(watched, notice->payload);
     else
@@ -88,13 +94,15 @@ static Status watch_meters(Dialogue *dialogue, const Invocation *invocation)
     if (!parse_count(invocation_flag(invocation, "count"), &watch.readings_left))
         return report_usage(&subcommand_watch, "--count must be a whole number from 1, got '%s'",
                             invocation_flag(invocation, "count"));
-    size_t name_width = 0;
+    SheetOptions options = {format, count > 1 ? strlen("meter") : 0, .is_live = true};
     for (size_t i = 0; i < count; i++) {
-        meters[i].meter = dialogue_meter(dialogue, i);
-        if (count > 1 && strlen(meters[i].meter->name) > name_width)
-            name_width = strlen(meters[i].meter->name);
+        const MeterConfig *meter = meters[i].meter = dialogue_meter(dialogue, i);
+        if (find_watched(&watch, meter) != &meters[i])
+            return report_usage(&subcommand_watch, "%s is given twice", meter->name);
+        if (count > 1 && strlen(meter->name) > options.name_width)
+            options.name_width = strlen(meter->name);
     }
-    AUTO(sheet_free) Sheet *sheet = watch.sheet = sheet_new(format, name_width);
+    AUTO(sheet_free) Sheet *sheet = watch.sheet = sheet_new(options);
     watch.heading_due_us = format == SHEET_JSON ? 0 : clock_monotonic_us() + HEADING_WAIT_US;
 
     Error error;

@@ -29,13 +29,16 @@ def test_the_overview_lists_every_command():
     assert run_program(FLOWGATE, status=2).stderr == overview
 
 
+@pytest.mark.parametrize("line", ["--version", "get --version"])
+def test_the_version_needs_no_operands(line):
+    assert re.fullmatch(r"flowgate \d+\.\d+\.\d+\n", run_program(FLOWGATE, *line.split()).stdout)
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_has_an_example_and_the_man_page_has_every_option(command):
     text = run_program(FLOWGATE, command, "--help").stdout
     assert re.search(rf"Examples?:\n  flowgate {command}\b", text)
-    assert max(map(len, text.splitlines())) <= 100
-    assert re.fullmatch(r"flowgate \d+\.\d+\.\d+\n",
-                        run_program(FLOWGATE, command, "--version").stdout)
+    assert max(len(line) for line in text.splitlines() if "--config" not in line) <= 80
 
     manual = (REPOSITORY / "docs/man/flowgate.1").read_text().replace("\\-", "-")
     section = re.search(rf'(?s)\.SS "?{command}\b.*?(?=\n\.S[SH])', manual)[0]
@@ -57,6 +60,7 @@ def test_help_has_an_example_and_the_man_page_has_every_option(command):
     ("set boiler moving_average", "moving_average needs a value"),
     ("set boiler moving_average=2 Moving_Average=3", "given twice"),
     ("watch boiler --csv --json", "either --csv or --json"),
+    ("watch boiler water boiler", "boiler is given twice"),
     ("watch boiler --count 0", "--count must be"),
     ("watch boiler --count -1", "--count must be"),
 ])

@@ -5,7 +5,7 @@ import re
 import signal
 
 from harness import Process, SimMeter, bus_config, free_port, wait_until
-from harness.shell import both_ways, rows, run_on_terminal
+from harness.shell import both_ways, quick_rig, rows, run_on_terminal
 
 BOILER = SimMeter("boiler", "aichi-ux-uz", 1, frozen=True)
 WATER = SimMeter("water", "dwyer-uxf3", 2, frozen=True)
@@ -13,7 +13,7 @@ WATER = SimMeter("water", "dwyer-uxf3", 2, frozen=True)
 
 @both_ways
 def test_get_prints_exact_values_with_their_units(make_rig, service):
-    rig = make_rig([BOILER], start=service, interval="1min")
+    rig = quick_rig(make_rig, [BOILER], service, interval="1min")
     rig.sim.set("boiler", 0x0200, [0x0000, 0x3039, 0x012C, 0xFFA2])
 
     assert rig.gateway.run("get", "boiler", "flow", "pressure", "temperature").stdout == (
@@ -24,13 +24,13 @@ def test_get_prints_exact_values_with_their_units(make_rig, service):
         '{"status":"ok","values":{"pressure":3.00},"units":{"pressure":"kPa"}}\n')
     names = {row[0] for row in rows(rig.gateway.run("get", "boiler").stdout)}
     assert {"total", "gas_type", "display_total"} <= names
-    assert rig.sim.writes() == [] and rig.sim.violations() == []
+    assert rig.sim.writes() == []
     assert len(rig.client.messages("boiler/get")) == (3 if service else 0)
 
 
 @both_ways
 def test_set_writes_once_and_shows_what_the_meter_holds(make_rig, service):
-    rig = make_rig([BOILER], start=service)
+    rig = quick_rig(make_rig, [BOILER], service)
     done = rig.gateway.run("set", "boiler", "pulse_constant=100", "conversion=on", "clear_alarm")
     assert rows(done.stdout) == [["pulse_constant", "100", "L"], ["conversion", "true"]]
     assert sorted(each.start for each in rig.sim.writes()) == [0x0101, 0x010F, 0x0300]
@@ -39,7 +39,7 @@ def test_set_writes_once_and_shows_what_the_meter_holds(make_rig, service):
 
 @both_ways
 def test_checks_and_access_rules_hold(make_rig, service):
-    rig = make_rig([BOILER, WATER], start=False)
+    rig = quick_rig(make_rig, [BOILER, WATER])
     rig.gateway.meter("water")["access"] = "read-only"
     if service:
         rig.start()
@@ -57,7 +57,7 @@ def test_checks_and_access_rules_hold(make_rig, service):
 
 @both_ways
 def test_a_silent_meter_is_reported(make_rig, service):
-    rig = make_rig([WATER], start=service)
+    rig = quick_rig(make_rig, [WATER], service, timeout=None)
     rig.sim.power("water", False)
     done = rig.gateway.run("get", "water", "flow", status=1)
     assert re.search("water: (no valid reply from address 2|the meter is offline)", done.stderr)
@@ -66,17 +66,20 @@ def test_a_silent_meter_is_reported(make_rig, service):
 
 @both_ways
 def test_ctrl_c_lets_the_write_and_the_store_finish(make_rig, service):
-    rig = make_rig([WATER], start=service)
+    rig = quick_rig(make_rig, [WATER], service, retries=10, timeout="500ms")
+    rig.sim.inject("silent", function=0x10, count=None)
     tool = rig.gateway.spawn("set", "water", "damping=12.5")
     rig.sim.wait_for_exchanges(1, is_write=True)
     tool.signal(signal.SIGINT)
+    tool.wait_for_line("finishing the writes")
+    rig.sim.clear_faults()
     assert tool.wait() == 0, tool.output
-    assert tool.find("finishing the writes") and tool.find(r"damping +12\.5")
+    assert tool.find(r"damping +12\.5")
     assert rig.sim.get("water", 0x0000, bank="stored") == [125]
 
 
 def test_a_new_address_is_remembered_in_the_services_state(make_rig):
-    rig = make_rig([BOILER], access="all")
+    rig = quick_rig(make_rig, [BOILER], service=True, access="all", timeout="500ms")
     rig.gateway.stop()
     done = rig.gateway.run("set", "boiler", "address=9")
     assert done.stderr == "flowgate: boiler: put 'address: 9' into its configuration\n"
@@ -85,20 +88,27 @@ def test_a_new_address_is_remembered_in_the_services_state(make_rig):
 
 
 def test_a_new_address_that_cannot_be_remembered_is_told(make_rig):
-    rig = make_rig([BOILER], start=False, access="all")
+    rig = quick_rig(make_rig, [BOILER], access="all", timeout="500ms")
     done = rig.gateway.run("set", "boiler", "address=9")
     assert re.search("address 9 .* could not be remembered", done.stderr)
     assert not rig.gateway.state_dir.exists()
 
 
+def test_tools_that_follow_each_other_keep_the_standby_time(make_rig):
+    rig = make_rig([BOILER], start=False)
+    rig.gateway.run("set", "boiler", "moving_average=9")
+    rig.gateway.run("get", "boiler", "flow")
+    assert rig.sim.violations() == []
+
+
 def test_trace_shows_the_frames(make_rig):
-    rig = make_rig([WATER], start=False)
+    rig = quick_rig(make_rig, [WATER])
     done = rig.gateway.run("get", "water", "damping", "--trace")
     assert "02 03 00 00 00 01 84 39" in done.stderr.upper()
 
 
 def test_the_tools_leave_the_services_link_alone(make_rig):
-    rig = make_rig([BOILER])
+    rig = quick_rig(make_rig, [BOILER], service=True)
     tools = [rig.gateway.spawn("get", "boiler", name) for name in ("flow", "gas_type", "baud")]
     assert [tool.wait() for tool in tools] == [0, 0, 0]
     assert [rows(tool.output) for tool in tools] == [
@@ -108,23 +118,24 @@ def test_the_tools_leave_the_services_link_alone(make_rig):
 
 
 def test_a_port_held_by_another_tool_is_not_shared(make_rig):
-    rig = make_rig([BOILER], start=False)
+    rig = quick_rig(make_rig, [BOILER])
     rig.gateway.spawn("watch", "boiler").wait_for_line(r"12\.50")
     done = rig.gateway.run("get", "boiler", status=1)
     assert re.search("in use.*; and the service is not running", done.stderr)
 
 
 def test_a_port_that_only_the_service_can_open_is_reached_through_it(make_rig, tmp_path):
-    rig = make_rig([BOILER])
+    rig = quick_rig(make_rig, [BOILER], service=True)
     rig.gateway.config["buses"][0]["port"] = str(tmp_path / "out-of-reach")
     assert "12.50" in rig.gateway.run("get", "boiler", "flow").stdout
 
 
 def test_a_meter_that_the_service_does_not_know_asks_for_a_reload(make_rig):
-    rig = make_rig([BOILER])
+    rig = quick_rig(make_rig, [BOILER], service=True)
     rig.gateway.meter("boiler")["name"] = "renamed"
-    assert "reload" in rig.gateway.run("get", "renamed", status=1).stderr
+    get = rig.gateway.spawn("get", "renamed")
     rig.gateway.spawn("watch", "renamed").wait_for_line("reload")
+    assert get.wait() == 1 and get.find("reload")
 
 
 def start_slow_write(rig):
@@ -136,7 +147,7 @@ def start_slow_write(rig):
 
 
 def test_a_service_that_dies_midway_leaves_the_outcome_unknown(make_rig):
-    rig = make_rig([BOILER], retries=10)
+    rig = quick_rig(make_rig, [BOILER], service=True, retries=10)
     tool = start_slow_write(rig)
     rig.gateway.kill()
     assert tool.wait() == 1
@@ -144,7 +155,8 @@ def test_a_service_that_dies_midway_leaves_the_outcome_unknown(make_rig):
 
 
 def test_a_command_is_not_sent_again_after_the_broker_was_lost(make_rig, make_broker):
-    rig = make_rig([BOILER], retries=10, broker=make_broker("log_type all"))
+    rig = quick_rig(make_rig, [BOILER], service=True, retries=10,
+                    broker=make_broker("log_type all"))
     tool = start_slow_write(rig)
     rig.broker.kill()  # a broker that stops in order sends the service's will first
     rig.broker.start()
@@ -154,14 +166,15 @@ def test_a_command_is_not_sent_again_after_the_broker_was_lost(make_rig, make_br
 
 
 def test_a_hung_service_is_noticed(make_rig, cleanup):
-    rig = make_rig([BOILER])
+    rig = quick_rig(make_rig, [BOILER], service=True)
     rig.gateway.process.signal(signal.SIGSTOP)
     cleanup.callback(rig.gateway.process.signal, signal.SIGCONT)
-    assert "the service has not answered" in rig.gateway.run("get", "boiler", status=1).stderr
+    assert "the service has not answered" in rig.gateway.run("status", status=1).stderr
 
 
 def test_a_network_port_never_gets_two_masters(make_rig, cleanup):
-    rig = make_rig([BOILER], start=False, sim={"check_line": False})
+    rig = make_rig([BOILER], start=False, sim={"check_line": False, "paced": False},
+                   standby="0ms")
     port = free_port()
     server = Process(["socat", "-d", "-d", f"TCP-LISTEN:{port},bind=127.0.0.1,reuseaddr,fork",
                       f"{rig.sim.port},rawer"])
@@ -180,7 +193,7 @@ def test_a_network_port_never_gets_two_masters(make_rig, cleanup):
 
 
 def test_status_shows_meters_and_buses(make_rig, make_simulator):
-    rig = make_rig([BOILER], start=False)
+    rig = quick_rig(make_rig, [BOILER])
     other = make_simulator([WATER])
     other.power("water", False)
     rig.gateway.config["buses"].append(bus_config(other, "yard"))
@@ -204,8 +217,15 @@ def test_status_shows_meters_and_buses(make_rig, make_simulator):
                                                         env={"NO_COLOR": "1"}))
 
 
+def test_status_drops_a_doubles_finest_digits(make_rig):
+    rig = quick_rig(make_rig, [WATER])
+    rig.sim.measure("water", flow=12.345678, total=1234567.123456789)
+    rig.start()
+    assert re.search(r" 12\.34567 +m³/h +1234567\.123 +m³ ", rig.gateway.run("status").stdout)
+
+
 def test_status_never_shows_a_stopped_service_as_running(make_rig):
-    rig = make_rig([BOILER])
+    rig = quick_rig(make_rig, [BOILER], service=True)
     rig.gateway.stop()
     done = rig.gateway.run("status", status=1)
     assert "the service is not running" in done.stderr and done.stdout == ""

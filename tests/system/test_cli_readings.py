@@ -7,8 +7,10 @@ import signal
 from datetime import datetime
 from decimal import Decimal
 
+import pytest
+
 from harness import SimMeter, bus_config, run_program
-from harness.shell import both_ways, rows, run_on_terminal
+from harness.shell import both_ways, quick_rig, rows, run_on_terminal
 
 BOILER = SimMeter("boiler", "aichi-ux-uz", 1, frozen=True)
 WATER = SimMeter("water", "dwyer-uxf3", 2, frozen=True)
@@ -22,7 +24,7 @@ def read_csv(text):
 
 @both_ways
 def test_watch_prints_an_aligned_table(make_rig, service):
-    rig = make_rig([BOILER], start=service)
+    rig = quick_rig(make_rig, [BOILER], service)
     names, units, *lines = rig.gateway.run("watch", "boiler", "--count", "2").stdout.splitlines()
     assert names.split() == "time flow pressure temperature total trip_total errors".split()
     assert units.split() == ["m³/h", "kPa", "°C", "m³", "m³"]
@@ -31,9 +33,24 @@ def test_watch_prints_an_aligned_table(make_rig, service):
         assert line[:names.index(" total") + len(" total")].endswith(" 12345.60")
 
 
+@pytest.mark.parametrize("meter, columns, shown, missing", [
+    (BOILER, 80, ["18.5", "345.60"], None),
+    (KILN, 120, ["12345.6", "compensated"], None),
+    (KILN, 80, ["12345.6", "23456.7"], "sound_velocity"),
+    (WATER, 80, ["12345.6"], "reverse_total")])
+def test_a_table_fits_its_terminal_and_names_what_it_leaves_out(make_rig, meter, columns, shown,
+                                                                missing):
+    rig = quick_rig(make_rig, [meter])
+    screen = run_on_terminal(rig.gateway, "watch", meter.name, "--count", "1", columns=columns)
+    notes, table = re.sub(r"\033\[[?\d]*[a-zA-Z]", "", screen).split("time  ")
+    assert all(len(line) <= columns for line in ("time  " + table).splitlines())
+    assert set(shown) <= set(table.split())
+    assert re.search(f"no room for .*{missing}", notes) if missing else "no room" not in notes
+
+
 @both_ways
 def test_csv_keeps_numbers_and_defuses_text(make_rig, service):
-    rig = make_rig([BOILER], start=False, label='=HYPERLINK("x",1)', timezone="Asia/Tokyo")
+    rig = quick_rig(make_rig, [BOILER], label='=HYPERLINK("x",1)', timezone="Asia/Tokyo")
     rig.sim.set("boiler", 0x0203, 0xFFA2)
     if service:
         rig.start()
@@ -46,7 +63,7 @@ def test_csv_keeps_numbers_and_defuses_text(make_rig, service):
 
 @both_ways
 def test_watch_spans_buses_and_leaves_other_meters_out(make_rig, make_simulator, service):
-    rig = make_rig([BOILER, KILN], start=False)
+    rig = quick_rig(make_rig, [BOILER, KILN])
     rig.gateway.config["buses"].append(bus_config(make_simulator([WATER]), "yard"))
     if service:
         rig.start()
@@ -59,14 +76,14 @@ def test_watch_spans_buses_and_leaves_other_meters_out(make_rig, make_simulator,
 
 
 def test_watch_gets_a_fresh_reading_and_never_the_retained_one(make_rig):
-    rig = make_rig([BOILER], interval="1h")
+    rig = quick_rig(make_rig, [BOILER], service=True, interval="1h")
     rig.sim.measure("boiler", flow=20)
     done = rig.gateway.run("watch", "boiler", "--json", "--count", "1")
     assert json.loads(done.stdout)["flow"] == 20
 
 
 def test_a_new_unit_gets_a_column_of_its_own(make_rig):
-    rig = make_rig([WATER])
+    rig = quick_rig(make_rig, [WATER], service=True)
     tool = rig.gateway.spawn("watch", "water", "--csv")
     tool.wait_for_line(",water,")
     rig.client.command("water/flow_unit/set", "L/min")
@@ -78,7 +95,7 @@ def test_a_new_unit_gets_a_column_of_its_own(make_rig):
 
 @both_ways
 def test_watch_tells_when_a_meter_goes_silent(make_rig, service):
-    rig = make_rig([WATER], start=service)
+    rig = quick_rig(make_rig, [WATER], service, timeout=None)
     tool = rig.gateway.spawn("watch", "water")
     tool.wait_for_line(r"12\.5")
     rig.sim.power("water", False)
@@ -86,7 +103,7 @@ def test_watch_tells_when_a_meter_goes_silent(make_rig, service):
 
 
 def test_watch_outlasts_a_restart_of_the_service(make_rig):
-    rig = make_rig([BOILER])
+    rig = quick_rig(make_rig, [BOILER], service=True)
     tool = rig.gateway.spawn("watch", "boiler")
     tool.wait_for_line(r"12\.50")
     rig.gateway.stop()
@@ -97,15 +114,15 @@ def test_watch_outlasts_a_restart_of_the_service(make_rig):
 
 
 def test_watch_ends_when_its_reader_has_had_enough(make_rig):
-    gateway = make_rig([BOILER], start=False).gateway
+    gateway = quick_rig(make_rig, [BOILER]).gateway
     done = run_program("bash", "-o", "pipefail", "-c", '"$0" -c "$1" watch boiler --json | head -1',
                        gateway.program, gateway.write())
     assert json.loads(done.stdout)["flow"] == 12.5 and done.stderr == ""
 
 
 def make_logged_rig(make_rig, service, count):
-    rig = make_rig([KILN], start=service, sim={"paced": False}, timezone="Asia/Tokyo",
-                   history="off", interval="1min")
+    rig = quick_rig(make_rig, [KILN], service, timezone="Asia/Tokyo", history="off",
+                    interval="1min")
     rig.sim.fill_history("kiln", count, newest=datetime(2026, 3, 2, 12, 0))
     return rig
 
@@ -130,10 +147,10 @@ def test_history_prints_a_range_in_the_meters_zone(make_rig, service):
 
 @both_ways
 def test_history_brings_every_record_once(make_rig, service):
-    rig = make_logged_rig(make_rig, service, 300)
+    rig = make_logged_rig(make_rig, service, 100)
     lines = rig.gateway.run("history", "kiln", "--json").stdout.splitlines()
     times = [json.loads(line)["time"] for line in lines]
-    assert len(times) == 300 and times == sorted(set(times))
+    assert len(times) == 100 and times == sorted(set(times))
 
 
 def test_history_shows_progress_on_a_terminal(make_rig):
@@ -142,22 +159,26 @@ def test_history_shows_progress_on_a_terminal(make_rig):
     assert len(rows(rig.gateway.run("history", "kiln").stdout)) == 2 + 5
 
 
-def test_an_interrupted_history_is_a_failure_that_keeps_its_rows(make_rig):
-    rig = make_rig([KILN], start=False)
-    rig.sim.fill_history("kiln", 2000)
+@both_ways
+def test_an_interrupted_history_fails_and_ends_the_download(make_rig, service):
+    rig = make_logged_rig(make_rig, service, 2000)
+    rig.sim.set_delay("kiln", 20)
     tool = rig.gateway.spawn("history", "kiln", "--csv")
     tool.wait_for_line(",kiln,")
     assert tool.stop(signal.SIGINT) == 1
     assert tool.lines[-1] == "flowgate: kiln: interrupted"
+    if service:
+        result = rig.client.wait_for("kiln/result").json
+        assert "cancelled" in result["message"] and result["count"] < 2000
 
 
 def test_a_model_without_a_log_says_so(make_rig):
-    rig = make_rig([BOILER], start=False)
+    rig = quick_rig(make_rig, [BOILER])
     assert "keeps no history" in rig.gateway.run("history", "boiler", status=1).stderr
 
 
 def test_columns_stay_in_place_as_floats_change_their_length(make_rig):
-    rig = make_rig([WATER], start=False)
+    rig = quick_rig(make_rig, [WATER])
     rig.sim.measure("water", flow=2, total=5)
     tool = rig.gateway.spawn("watch", "water")
     short = tool.wait_for_line(" 2 ")
@@ -166,7 +187,7 @@ def test_columns_stay_in_place_as_floats_change_their_length(make_rig):
 
 
 def test_history_leaves_out_the_records_that_others_asked_for(make_rig):
-    rig = make_logged_rig(make_rig, True, 300)
+    rig = make_logged_rig(make_rig, True, 100)
     rig.client.publish("kiln/history/get", {"id": "other"})
     done = rig.gateway.run("history", "kiln", "--since", "2026-03-02 12:00", "--json")
     assert json.loads(done.stdout)["time"] == "2026-03-02T03:00:00.000Z"

@@ -23,11 +23,12 @@ struct Dialogue {
     Listener listener;
     bool stopped;
     bool has_written;
+    unsigned asked_count;
 
-    /* The command that we wait for. */
-    char id[48];
+    /* The commands that we wait for. */
+    size_t question_count;
+    Question *questions;
     int64_t heard_us;
-    json_object *result;
 };
 
 static void print_log(LogLevel level, const LogSubject *subject, const char *message)
@@ -67,7 +68,6 @@ Status dialogue_run(const Invocation *invocation, size_t meter_count, DialogueWo
     progress_clear();
     dialogue.listener = (Listener){0};
     passage_free(dialogue.passage);
-    json_object_put(dialogue.result);
     return status;
 }
 
@@ -103,20 +103,30 @@ static void hear_other_answer(Dialogue *dialogue, const Notice *notice)
                   member_text(progress, "count"), member_text(progress, "of"));
 }
 
+static Question *find_question(const Dialogue *dialogue, const char *id)
+{
+    for (size_t i = 0; i < dialogue->question_count; i++) {
+        if (text_equal(member_text(dialogue->questions[i].request, "id"), id))
+            return &dialogue->questions[i];
+    }
+    return NULL;
+}
+
 static void hear_answer(void *context, const Notice *notice)
 {
     Dialogue *dialogue = context;
     if (notice->old)
         return;
-    if (!text_equal(member_text(notice->payload, "id"), dialogue->id)) {
+    Question *question = find_question(dialogue, member_text(notice->payload, "id"));
+    if (!question) {
         hear_other_answer(dialogue, notice);
         return;
     }
     dialogue->heard_us = clock_monotonic_us();
     if (!text_equal(notice->suffix, "result"))
         pass_on(dialogue, notice);
-    else if (!dialogue->result)
-        dialogue->result = json_object_get(notice->payload);
+    else if (!question->result)
+        question->result = json_object_get(notice->payload);
 }
 
 static void hear_reading(void *context, const Notice *notice)
@@ -156,12 +166,21 @@ static bool check_service(Dialogue *dialogue, int64_t *doubt_us, Error *error)
     return is_well;
 }
 
-static bool await_result(Dialogue *dialogue, Error *error)
+static bool has_all_results(const Dialogue *dialogue)
+{
+    for (size_t i = 0; i < dialogue->question_count; i++) {
+        if (!dialogue->questions[i].result)
+            return false;
+    }
+    return true;
+}
+
+static bool await_results(Dialogue *dialogue, Error *error)
 {
     dialogue->heard_us = clock_monotonic_us();
     int64_t doubt_us = dialogue->heard_us + DOUBT_AFTER_US;
     bool has_explained = waiter_was_signalled(dialogue->waiter) && dialogue->has_written;
-    while (!dialogue->result) {
+    while (!has_all_results(dialogue)) {
         if (waiter_is_interrupted(dialogue->waiter) || dialogue->stopped)
             return error_set(error, "interrupted");
         if (waiter_was_signalled(dialogue->waiter) && !has_explained) {
@@ -169,19 +188,27 @@ static bool await_result(Dialogue *dialogue, Error *error)
             has_explained = true;
         }
         waiter_step(dialogue->waiter, doubt_us);
-        if (!dialogue->result && !check_service(dialogue, &doubt_us, error))
-            return dialogue->result != NULL;
+        if (!has_all_results(dialogue) && !check_service(dialogue, &doubt_us, error))
+            return has_all_results(dialogue);
     }
     return true;
 }
 
 /* Checked here too, so that a typing mistake needs neither the port nor the broker. */
-static json_object *find_refusal(const MeterConfig *meter, const char *suffix, const char *payload)
+static bool prepare_question(Dialogue *dialogue, const char *suffix, Question *question)
 {
+    AUTO(free)
+    char *id = memory_format("shell-%d-%" PRId64 "-%u", (int)getpid(), clock_utc_us(),
+                             dialogue->asked_count++);
+    json_set_text(question->request, "id", id);
+    const char *payload = payload_text(question->request);
     Verdict verdict = {0};
     AUTO(command_free)
-    Command *command = command_parse(meter, suffix, payload, strlen(payload), &verdict);
-    return verdict.code == RESULT_OK ? NULL : result_of_refusal(TAKE(command), &verdict);
+    Command *command =
+        command_parse(dialogue->meters[0], suffix, payload, strlen(payload), &verdict);
+    if (verdict.code != RESULT_OK)
+        question->result = result_of_refusal(TAKE(command), &verdict);
+    return verdict.code == RESULT_OK;
 }
 
 /* After Ctrl-C nothing new is begun, but a write may still put back what an earlier one changed. */
@@ -194,33 +221,61 @@ static bool check_ready(const Dialogue *dialogue, bool is_write, Error *error)
     return !remote || remote_check(remote, error);
 }
 
-json_object *dialogue_ask(Dialogue *dialogue, const char *suffix, json_object *request,
-                          const Listener *records, Error *error)
+static void ask_all(Dialogue *dialogue, const char *suffix, Question *questions, size_t count,
+                    Error *error)
 {
     const MeterConfig *meter = dialogue->meters[0];
-    text_format(dialogue->id, sizeof dialogue->id, "shell-%d-%" PRId64, (int)getpid(),
-                clock_utc_us());
-    json_set_text(request, "id", dialogue->id);
-    const char *payload = payload_text(request);
-    json_object *refusal = find_refusal(meter, suffix, payload);
-    if (refusal || !open_passage(dialogue, DUTY_NONE, error))
-        return refusal;
     const bool is_write = text_equal(suffix, "set");
-    if (!check_ready(dialogue, is_write, error))
-        return NULL;
+    error_set(error, "nothing was sent");
+    for (size_t i = 0; i < count; i++) {
+        if (!prepare_question(dialogue, suffix, &questions[i]))
+            return;
+    }
+    if (!open_passage(dialogue, DUTY_NONE, error) || !check_ready(dialogue, is_write, error))
+        return;
 
     waiter_set_patient(dialogue->waiter, is_write);
-    json_object_put(TAKE(dialogue->result));
-    dialogue->listener = records ? *records : (Listener){0};
+    dialogue->questions = questions;
+    dialogue->question_count = count;
     progress_show("%s %s", is_write ? "Writing to" : "Reading", meter->name);
-    passage_send(dialogue->passage, meter, suffix, payload);
-    if (!await_result(dialogue, error) && is_write)
+    for (size_t i = 0; i < count; i++)
+        passage_send(dialogue->passage, meter, suffix, payload_text(questions[i].request));
+    if (!await_results(dialogue, error) && is_write)
         text_append(error->text, sizeof error->text,
                     "; what was written is unknown: look with 'flowgate get %s settings'",
                     meter->name);
+    dialogue->question_count = 0;
     dialogue->has_written |= is_write;
     progress_clear();
-    return TAKE(dialogue->result);
+}
+
+/* Or the service would download on for nobody, and keep the next download waiting. */
+static void cancel_download(const Dialogue *dialogue, json_object *request)
+{
+    const MeterConfig *meter = dialogue->meters[0];
+    Remote *remote = dialogue->passage ? passage_remote(dialogue->passage, meter) : NULL;
+    if (!remote || !remote_check(remote, &(Error){0}))
+        return;
+    AUTO(json_object_put) json_object *cancel = json_object_new_object();
+    json_set_text(cancel, "cancel", member_text(request, "id"));
+    remote_send(remote, meter, "history/get", payload_text(cancel));
+}
+
+json_object *dialogue_ask(Dialogue *dialogue, const char *suffix, json_object *request,
+                          const Listener *records, Error *error)
+{
+    Question question = {.request = request};
+    dialogue->listener = records ? *records : (Listener){0};
+    ask_all(dialogue, suffix, &question, 1, error);
+    dialogue->listener = (Listener){0};
+    if (!question.result && text_equal(suffix, "history/get"))
+        cancel_download(dialogue, request);
+    return question.result;
+}
+
+void dialogue_set_all(Dialogue *dialogue, Question *questions, size_t count, Error *error)
+{
+    ask_all(dialogue, "set", questions, count, error);
 }
 
 json_object *dialogue_get(Dialogue *dialogue, const char *const names[], size_t count, Error *error)

@@ -25,7 +25,19 @@ const MeterConfig *dialogue_meter(const Dialogue *dialogue, size_t index);
  */
 json_object *dialogue_ask(Dialogue *dialogue, const char *suffix, json_object *request,
                           const Listener *records, Error *error);
-/* The same for a "get" of these names or words. */
+
+typedef struct {
+    json_object *request; /* borrowed; it is given an id */
+    json_object *result;  /* the caller's; NULL if none came */
+} Question;
+
+/*
+ * Sends several "set"s at once, and waits for them all. The bus takes them in order, whatever
+ * becomes of the earlier ones, and stores once. The error says why a result is missing.
+ */
+void dialogue_set_all(Dialogue *dialogue, Question *questions, size_t count, Error *error);
+
+/* As dialogue_ask, for a "get" of these names or words. */
 json_object *dialogue_get(Dialogue *dialogue, const char *const names[], size_t count,
                           Error *error);
 /* The result of a "get" of all settings; NULL unless it is "ok" and has any. */

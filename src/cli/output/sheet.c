@@ -3,18 +3,12 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "cli/output/columns.h"
 #include "cli/output/csv.h"
 #include "cli/table.h"
-#include "profile/format.h"
 
-/* Room for values to grow without moving the columns after them. */
-enum { SPARE_WIDTH = 1, INTEGER_WIDTH = 8, FLOAT_WIDTH = 11, DOUBLE_WIDTH = 18 };
-
-typedef struct {
-    const char *name;
-    char unit[VALUE_TEXT_SIZE];
-    size_t width;
-} Column;
+/* Of "2026-03-01 10:15:30" and its parts. The errors get room for one name. */
+enum { TIME_WIDTH = 19, MINUTE_WIDTH = 16, CLOCK_WIDTH = 8, ERRORS_WIDTH = 11 };
 
 typedef struct {
     const MeterConfig *meter;
@@ -22,10 +16,10 @@ typedef struct {
 } Row;
 
 struct Sheet {
-    SheetFormat format;
-    size_t name_width;
-    size_t column_count, columns_in_heading;
-    Column columns[POINTS_MAX];
+    SheetOptions options;
+    Columns columns;
+    size_t columns_in_heading;
+    bool is_squeezed;
     size_t row_count;
     Row *rows;
     Table *table;
@@ -41,11 +35,10 @@ bool sheet_choose_format(const Invocation *invocation, SheetFormat *format)
     return !(wants_csv && invocation->json);
 }
 
-Sheet *sheet_new(SheetFormat format, size_t name_width)
+Sheet *sheet_new(SheetOptions options)
 {
     Sheet *sheet = memory_new(1, sizeof *sheet);
-    sheet->format = format;
-    sheet->name_width = name_width;
+    sheet->options = options;
     sheet->csv.stream = stdout;
     return sheet;
 }
@@ -66,64 +59,11 @@ void sheet_free(Sheet *sheet)
     free(sheet);
 }
 
-static const char *row_unit(const Row *row, const char *name)
-{
-    return member_text(member_get(row->payload, "units"), name);
-}
-
-static bool column_fits(const Column *column, const Row *row)
-{
-    return text_equal(column->unit, row_unit(row, column->name));
-}
-
-static const char *row_value(const Row *row, const Column *column)
-{
-    return column_fits(column, row) ? member_text(row->payload, column->name) : "";
-}
-
-static size_t expected_width(const Row *row, const Point *point)
-{
-    AUTO(image_free) Image *image = image_new(row->meter->profile, &row->meter->options);
-    if (image_format(image, point).decimals < 0)
-        return point->word_count == 2 ? FLOAT_WIDTH : DOUBLE_WIDTH;
-    const size_t width = strlen(member_text(row->payload, point->name)) + SPARE_WIDTH;
-    return width > INTEGER_WIDTH ? width : INTEGER_WIDTH;
-}
-
-/* Adds it if it is new and there is room. */
-static Column *find_column(Sheet *sheet, const Row *row, const char *name)
-{
-    for (size_t i = 0; i < sheet->column_count; i++) {
-        if (text_equal(sheet->columns[i].name, name) && column_fits(&sheet->columns[i], row))
-            return &sheet->columns[i];
-    }
-    if (sheet->column_count == ARRAY_LENGTH(sheet->columns))
-        return NULL;
-    Column *column = &sheet->columns[sheet->column_count++];
-    column->name = name;
-    text_copy(column->unit, sizeof column->unit, row_unit(row, name));
-    return column;
-}
-
-static void ensure_column(Sheet *sheet, const Row *row, const Point *point)
-{
-    Column *column = find_column(sheet, row, point->name);
-    const size_t width = expected_width(row, point);
-    if (column && width > column->width)
-        column->width = width;
-}
-
 void sheet_add(Sheet *sheet, const MeterConfig *meter, json_object *payload)
 {
-    const Row row = {meter, json_object_get(payload)};
-    sheet->rows = memory_resize(sheet->rows, sheet->row_count + 1, sizeof row);
-    sheet->rows[sheet->row_count++] = row;
-    for (size_t i = 0; i < meter->profile->point_count; i++) {
-        const Point *point = &meter->profile->points[i];
-        if (point->role != ROLE_ERRORS && point->role != ROLE_RECORD_TIME &&
-            json_object_object_get_ex(payload, point->name, NULL))
-            ensure_column(sheet, &row, point);
-    }
+    sheet->rows = memory_resize(sheet->rows, sheet->row_count + 1, sizeof(Row));
+    sheet->rows[sheet->row_count++] = (Row){meter, json_object_get(payload)};
+    columns_provide(&sheet->columns, meter, payload);
 }
 
 /* "2026-03-01 10:15:30", which spreadsheets take for a time. UTC if `zone` is NULL. */
@@ -144,34 +84,90 @@ static TimeText row_time(const Row *row, const Zone *zone)
     return result;
 }
 
+static size_t time_width(const Sheet *sheet)
+{
+    if (!sheet->is_squeezed)
+        return TIME_WIDTH;
+    return sheet->options.is_live ? CLOCK_WIDTH : MINUTE_WIDTH;
+}
+
+static size_t room_for_values(const Sheet *sheet)
+{
+    const size_t name_width = sheet->options.name_width;
+    const size_t taken =
+        time_width(sheet) + TABLE_GAP + (name_width ? name_width + TABLE_GAP : 0) + ERRORS_WIDTH;
+    const size_t width = terminal_width();
+    return width > taken ? width - taken : 0;
+}
+
+static void fit_to_terminal(Sheet *sheet)
+{
+    Columns *columns = &sheet->columns;
+    sheet->is_squeezed |= columns_width(columns) > room_for_values(sheet);
+    if (sheet->is_squeezed)
+        columns_squeeze(columns, room_for_values(sheet));
+    char hidden[ERROR_SIZE] = "";
+    for (size_t i = 0; i < columns->count; i++) {
+        if (columns->of[i].is_hidden)
+            text_append(hidden, sizeof hidden, "%s%s", hidden[0] ? ", " : "", columns->of[i].name);
+    }
+    if (hidden[0])
+        report_note("no room for %s; add '| less -S' to see all", hidden);
+}
+
+static const char *column_unit(const Column *column)
+{
+    return column->unit;
+}
+
+static void add_heading_row(const Sheet *sheet, Style style, const char *(*text)(const Column *))
+{
+    table_add(sheet->table, "%s", "");
+    table_add(sheet->table, "%s", "");
+    for (size_t i = 0; i < sheet->columns.count; i++) {
+        if (!sheet->columns.of[i].is_hidden)
+            table_add_styled(sheet->table, style, "%s", text(&sheet->columns.of[i]));
+    }
+    table_add(sheet->table, "%s", "");
+}
+
 static void start_table(Sheet *sheet)
 {
     if (sheet->table)
         putchar('\n');
+    fit_to_terminal(sheet);
     table_free(sheet->table);
     Table *table = sheet->table = table_new(0);
     table_add_column(table, "time", ALIGN_LEFT);
-    table_add_column(table, sheet->name_width > 0 ? "meter" : NULL, ALIGN_LEFT);
-    table_widen_last_column(table, sheet->name_width);
-    for (size_t i = 0; i < sheet->column_count; i++) {
-        table_add_column(table, sheet->columns[i].name, ALIGN_RIGHT);
-        table_widen_last_column(table, sheet->columns[i].width);
+    table_add_column(table, sheet->options.name_width > 0 ? "meter" : NULL, ALIGN_LEFT);
+    table_widen_last_column(table, sheet->options.name_width);
+    for (size_t i = 0; i < sheet->columns.count; i++) {
+        const Column *column = &sheet->columns.of[i];
+        if (column->is_hidden)
+            continue;
+        AUTO(free) char *title = memory_copy_text(column->name);
+        if (sheet->is_squeezed)
+            title[column_head_length(column)] = '\0';
+        table_add_column(table, title, ALIGN_RIGHT);
+        table_widen_last_column(table, column->width);
     }
     table_add_column(table, "errors", ALIGN_LEFT);
-
-    table_add(table, "%s", "");
-    table_add(table, "%s", "");
-    for (size_t i = 0; i < sheet->column_count; i++)
-        table_add(table, "%s", sheet->columns[i].unit);
-    table_add(table, "%s", "");
+    if (sheet->is_squeezed)
+        add_heading_row(sheet, STYLE_HEADING, column_tail);
+    add_heading_row(sheet, STYLE_PLAIN, column_unit);
 }
 
 static void add_table_row(const Sheet *sheet, const Row *row)
 {
-    table_add(sheet->table, "%s", row_time(row, row->meter->zone).text);
-    table_add(sheet->table, "%s", sheet->name_width > 0 ? row->meter->name : "");
-    for (size_t i = 0; i < sheet->column_count; i++)
-        table_add(sheet->table, "%s", row_value(row, &sheet->columns[i]));
+    const TimeText time = row_time(row, row->meter->zone);
+    const size_t width = time_width(sheet);
+    table_add(sheet->table, "%.*s", (int)width,
+              time.text + (width == CLOCK_WIDTH ? TIME_WIDTH - CLOCK_WIDTH : 0));
+    table_add(sheet->table, "%s", sheet->options.name_width > 0 ? row->meter->name : "");
+    for (size_t i = 0; i < sheet->columns.count; i++) {
+        if (!sheet->columns.of[i].is_hidden)
+            table_add(sheet->table, "%s", column_value(&sheet->columns.of[i], row->payload));
+    }
     AUTO(free) char *errors = list_join(member_get(row->payload, "errors"));
     table_add_styled(sheet->table, STYLE_BAD, "%s", errors);
 }
@@ -181,8 +177,8 @@ static void print_csv_heading(Sheet *sheet)
     static const char *const titles[] = {"time (UTC)", "time (local)", "meter", "label"};
     for (size_t i = 0; i < ARRAY_LENGTH(titles); i++)
         csv_add_text(&sheet->csv, titles[i]);
-    for (size_t i = 0; i < sheet->column_count; i++) {
-        const Column *column = &sheet->columns[i];
+    for (size_t i = 0; i < sheet->columns.count; i++) {
+        const Column *column = &sheet->columns.of[i];
         AUTO(free) char *title = memory_format("%s (%s)", column->name, column->unit);
         csv_add_text(&sheet->csv, column->unit[0] ? title : column->name);
     }
@@ -197,8 +193,8 @@ static void print_csv_row(Sheet *sheet, const Row *row)
     csv_add_text(&sheet->csv, row_time(row, row->meter->zone).text);
     csv_add_text(&sheet->csv, row->meter->name);
     csv_add_text(&sheet->csv, row->meter->label);
-    for (size_t i = 0; i < sheet->column_count; i++)
-        csv_add_number(&sheet->csv, row_value(row, &sheet->columns[i]));
+    for (size_t i = 0; i < sheet->columns.count; i++)
+        csv_add_number(&sheet->csv, column_value(&sheet->columns.of[i], row->payload));
     csv_add_number(&sheet->csv, member_text(row->payload, "error_code"));
     AUTO(free) char *errors = list_join(member_get(row->payload, "errors"));
     csv_add_text(&sheet->csv, errors);
@@ -221,17 +217,18 @@ bool sheet_print(Sheet *sheet)
     if (sheet->row_count == 0)
         return true;
     progress_clear();
-    const bool needs_heading = sheet->columns_in_heading != sheet->column_count;
-    sheet->columns_in_heading = sheet->column_count;
-    if (sheet->format == SHEET_CSV && needs_heading)
+    const SheetFormat format = sheet->options.format;
+    const bool needs_heading = sheet->columns_in_heading != sheet->columns.count;
+    sheet->columns_in_heading = sheet->columns.count;
+    if (format == SHEET_CSV && needs_heading)
         print_csv_heading(sheet);
-    if (sheet->format == SHEET_TABLE && (needs_heading || !sheet->table))
+    if (format == SHEET_TABLE && (needs_heading || !sheet->table))
         start_table(sheet);
 
     for (size_t i = 0; i < sheet->row_count; i++) {
-        if (sheet->format == SHEET_CSV)
+        if (format == SHEET_CSV)
             print_csv_row(sheet, &sheet->rows[i]);
-        else if (sheet->format == SHEET_JSON)
+        else if (format == SHEET_JSON)
             print_json_row(&sheet->rows[i]);
         else
             add_table_row(sheet, &sheet->rows[i]);

@@ -14,15 +14,21 @@ typedef enum { SHEET_TABLE, SHEET_CSV, SHEET_JSON } SheetFormat;
 /* From --csv and --json. False once it has been reported that both were given. */
 bool sheet_choose_format(const Invocation *invocation, SheetFormat *format);
 
-/* A table names the meter in each row if `name_width`, that of the longest name, is not 0. */
-Sheet *sheet_new(SheetFormat format, size_t name_width);
+typedef struct {
+    SheetFormat format;
+    size_t name_width; /* of the longest meter name; 0 if a table need not name the meter */
+    bool is_live;      /* so a table on a narrow terminal can do without the date */
+} SheetOptions;
+
+Sheet *sheet_new(SheetOptions options);
 void sheet_free(Sheet *sheet);
 DEFINE_AUTO(Sheet, sheet_free)
 
 /* Keeps a `state` or `history` payload for sheet_print. */
 void sheet_add(Sheet *sheet, const MeterConfig *meter, json_object *payload);
 /*
- * A column is a name in one unit. Rows that need a new one bring a new heading, so no value stands
- * under the wrong unit. False once standard output is gone.
+ * Rows that need a new column bring a new heading, so no value stands under the wrong unit. A table
+ * leaves out, and names, the columns that its terminal has no room for. False once standard output
+ * is gone.
  */
 bool sheet_print(Sheet *sheet);

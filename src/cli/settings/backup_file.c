@@ -7,28 +7,10 @@
 
 #include "base/text.h"
 #include "base/yaml/node.h"
+#include "cli/settings/settings.h"
 #include "cli/terminal.h"
-#include "profile/format.h"
 
 enum { FORMAT_VERSION = 1, COMMENT_COLUMN = 40 };
-
-static bool is_preset(const Profile *profile, const Point *point)
-{
-    AUTO(image_free) Image *image = image_new(profile, &(OptionValues){0});
-    return image_format(image, point).shape == SHAPE_NUMBER &&
-           !points_empty(points_common(point->changes, profile->of_kind[POINT_READING]));
-}
-
-const char *setting_exemption(const Profile *profile, const Point *point)
-{
-    if (point->role == ROLE_ADDRESS || point->role == ROLE_BAUD)
-        return "belongs to the line";
-    if (is_preset(profile, point))
-        return "sets a total";
-    if (profile->store.duration_us > 0 && !point->needs_store)
-        return "the meter does not keep it";
-    return NULL;
-}
 
 /* Quotes are left out only where no YAML reader could take the text for anything else. */
 static bool is_plain_word(const char *text)
@@ -51,14 +33,21 @@ static const char *yaml_text(json_object *value)
     return is_string && is_plain_word(text) ? text : payload_text(value);
 }
 
-static void print_setting(const Profile *profile, const Point *point, json_object *result)
+static const char *find_exemption(const Image *image, const Point *point, json_object *value)
+{
+    if (!value)
+        return "the meter's value is not in its profile";
+    return setting_is_in_use(image, point) ? setting_exemption(image_profile(image), point)
+                                           : NOT_IN_USE;
+}
+
+static void print_setting(const Image *image, const Point *point, json_object *result)
 {
     json_object *value = NULL;
     if (!json_object_object_get_ex(member_get(result, "values"), point->name, &value))
         return;
     const char *unit = result_unit(result, point->name);
-    const char *exemption =
-        value ? setting_exemption(profile, point) : "the meter's value is not in its profile";
+    const char *exemption = find_exemption(image, point, value);
     char comment[ERROR_SIZE];
     text_format(comment, sizeof comment, "%s%s%s%s", unit, unit[0] && exemption ? "; " : "",
                 exemption ? "not restored: " : "", exemption ? exemption : "");
@@ -92,8 +81,9 @@ void backup_print(const MeterConfig *meter, json_object *result, bool as_json)
     FOR_EACH_MEMBER (member, file)
         printf("%s: %s\n", member.key, yaml_text(member.val));
     puts("settings:");
+    AUTO(image_free) Image *image = settings_to_image(meter, result, NULL);
     FOR_EACH_POINT (index, profile->of_kind[POINT_SETTING])
-        print_setting(profile, &profile->points[index], result);
+        print_setting(image, &profile->points[index], result);
 }
 
 static bool check_heading(const Node *root, const MeterConfig *meter, Error *error)

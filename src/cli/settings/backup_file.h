@@ -16,6 +16,3 @@ typedef struct {
 Backup *backup_load(const char *path, const MeterConfig *meter, Error *error);
 void backup_free(Backup *backup);
 DEFINE_AUTO(Backup, backup_free)
-
-/* Why a restore never writes this setting, or NULL. */
-const char *setting_exemption(const Profile *profile, const Point *point);

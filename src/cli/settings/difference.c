@@ -1,6 +1,7 @@
 #include "cli/settings/difference.h"
 
 #include "base/text.h"
+#include "cli/settings/settings.h"
 #include "profile/encode.h"
 #include "profile/format.h"
 
@@ -17,38 +18,6 @@ static const Point *point_at(const Comparison *comparison, size_t index)
     return &comparison->meter->profile->points[index];
 }
 
-static bool store_text(Image *image, const Point *point, const char *text)
-{
-    Write write;
-    const bool fits = image_encode(image, point, text, &write, &(Error){0}) == ENCODE_OK;
-    if (fits)
-        image_store_words(image, point, write.request.words);
-    return fits;
-}
-
-/* A setting can be encoded only after those that decide its scale. */
-static Image *image_of_settings(const Comparison *comparison, const Backup *overlay)
-{
-    const Profile *profile = comparison->meter->profile;
-    json_object *values = member_get(comparison->result, "values");
-    Image *image = image_new(profile, &comparison->meter->options);
-    PointSet waiting = profile->of_kind[POINT_SETTING];
-    for (size_t round = points_count(waiting); round > 0; round--) {
-        FOR_EACH_POINT (index, waiting) {
-            const Point *point = &profile->points[index];
-            if (!points_empty(points_common(point->deciders, waiting)))
-                continue;
-            const Node *node = overlay ? overlay->values[index] : NULL;
-            if (!json_object_object_get_ex(values, point->name, NULL))
-                image_mark_lacking(image, point);
-            else if (!node || !store_text(image, point, node->text))
-                store_text(image, point, member_text(values, point->name));
-            waiting = points_without(waiting, points_only(index));
-        }
-    }
-    return image;
-}
-
 static bool is_held(const Comparison *comparison, const Point *point, const Difference *difference)
 {
     Write write;
@@ -56,17 +25,6 @@ static bool is_held(const Comparison *comparison, const Point *point, const Diff
            (image_encode(comparison->before, point, difference->wanted, &write, &(Error){0}) ==
                 ENCODE_OK &&
             image_holds(comparison->before, point, &write));
-}
-
-/* A prerequisite that acts on the totals is the totaliser's mode; any other is a plain setting. */
-static const Point *find_totaliser(const Comparison *comparison, const Point *point)
-{
-    const PointSet readings = comparison->meter->profile->of_kind[POINT_READING];
-    FOR_EACH_POINT (index, point->prerequisites) {
-        if (!points_empty(points_common(point_at(comparison, index)->changes, readings)))
-            return point_at(comparison, index);
-    }
-    return NULL;
 }
 
 /* The mode in which the backup's other settings let the point be written, or NULL. */
@@ -77,7 +35,7 @@ static const char *find_stop_value(const Comparison *comparison, const Point *po
     const Format format = image_format(trial, totaliser);
     for (size_t i = 0; i < format.choice_count; i++) {
         const Choice *choice = &format.choices[i];
-        if (!choice->momentary && store_text(trial, totaliser, choice->value.text) &&
+        if (!choice->momentary && setting_store(trial, totaliser, choice->value.text) &&
             image_permits_write(trial, point, &(Error){0}))
             return choice->value.text;
     }
@@ -95,7 +53,7 @@ static void require_stop(const Comparison *comparison, const Point *totaliser,
         !write.momentary;
     differences->totaliser = totaliser;
     differences->stop_value = stop_value;
-    differences->former_value = can_return ? held : stop_value;
+    differences->final_value = can_return ? held : stop_value;
 }
 
 /* False if the setting has no part to play beside the backup's others. */
@@ -103,7 +61,7 @@ static bool arrange_prerequisites(const Comparison *comparison, const Point *poi
 {
     if (image_permits_write(comparison->after, point, &(Error){0}))
         return true;
-    const Point *totaliser = find_totaliser(comparison, point);
+    const Point *totaliser = setting_totaliser(comparison->meter->profile, point);
     const char *stop_value = totaliser ? find_stop_value(comparison, point, totaliser) : NULL;
     if (stop_value && !image_permits_write(comparison->before, point, &(Error){0})) {
         comparison->differences->of[point->index].needs_stop = true;
@@ -121,7 +79,7 @@ static bool consider(const Comparison *comparison, const Point *point, Step step
     if (!points_contain(image_present(comparison->after), point->index))
         reason = "this meter does not have it";
     if (!reason && !arrange_prerequisites(comparison, point))
-        reason = "not in use with these settings";
+        reason = NOT_IN_USE;
 
     Write write = {0};
     Error cause;
@@ -206,7 +164,7 @@ static void spare_forbidden(const Comparison *comparison)
             !is_disturbed_by(comparison, point_at(comparison, index), writes))
             continue;
         difference->step = difference->step == STEP_WRITE ? STEP_LEAVE : STEP_NONE;
-        difference->reason = "needs more access, unless the meter converts it";
+        difference->reason = "the meter may convert it";
         differences->writes = points_without(differences->writes, points_only(index));
     }
 }
@@ -216,11 +174,15 @@ Differences *differences_find(const MeterConfig *meter, const Backup *backup, js
 {
     AUTO(free) Differences *differences = memory_new(1, sizeof *differences);
     Comparison comparison = {meter, backup, result, .differences = differences};
-    AUTO(image_free) Image *before = comparison.before = image_of_settings(&comparison, NULL);
-    AUTO(image_free) Image *after = comparison.after = image_of_settings(&comparison, backup);
+    AUTO(image_free) Image *before = comparison.before = settings_to_image(meter, result, NULL);
+    AUTO(image_free)
+    Image *after = comparison.after = settings_to_image(meter, result, backup->values);
     if (!find_writes(&comparison, error) || !find_rewrites(&comparison, error))
         return NULL;
     if (meter->access != ACCESS_READ_ONLY)
         spare_forbidden(&comparison);
+    const Point *totaliser = differences->totaliser;
+    if (totaliser && differences->of[totaliser->index].step == STEP_WRITE)
+        differences->final_value = differences->of[totaliser->index].wanted;
     return TAKE(differences);
 }

@@ -25,7 +25,7 @@ typedef struct {
     /* Set if any of them needs the totaliser stopped. */
     const Point *totaliser;
     const char *stop_value;
-    const char *former_value; /* its mode now, or the stop if writing that again would reset it */
+    const char *final_value; /* the file's mode, or else the meter's; never one that resets it */
 } Differences;
 
 /*

@@ -13,10 +13,10 @@ static const char *remark(const Difference *difference)
     if (difference->is_forbidden)
         return "needs more access";
     if (difference->needs_stop)
-        return "needs the totaliser stopped";
+        return "needs --stop-totaliser";
     if (difference->step == STEP_WRITE)
         return "";
-    return text_equal(difference->held_unit, difference->wanted_unit) ? "another write may reset it"
+    return text_equal(difference->held_unit, difference->wanted_unit) ? "it may be reset"
                                                                       : "its unit changes";
 }
 

@@ -1,0 +1,29 @@
+/* The value columns of a sheet. A column is a name in one unit. */
+#pragma once
+
+#include "cli/dialogue/notice.h"
+
+typedef struct {
+    const char *name;
+    char unit[VALUE_TEXT_SIZE];
+    size_t width; /* of the values to be expected */
+    bool is_hidden;
+} Column;
+
+typedef struct {
+    size_t count;
+    Column of[POINTS_MAX];
+} Columns;
+
+/* Adds those that a `state` or `history` payload needs, as far as there is room. */
+void columns_provide(Columns *columns, const MeterConfig *meter, json_object *payload);
+/* "" unless the payload has the value in the column's unit. */
+const char *column_value(const Column *column, json_object *payload);
+
+/* What they take in a table with their whole names for a heading. */
+size_t columns_width(const Columns *columns);
+/* With each name broken at its first '_', hides what exceeds `room`; flows and totals go last. */
+void columns_squeeze(Columns *columns, size_t room);
+/* The part of the name before that break, as a length, and the part after it. */
+size_t column_head_length(const Column *column);
+const char *column_tail(const Column *column);
