@@ -7,9 +7,6 @@
 /* Modbus Application Protocol 1.1b3, section 7: a gateway speaks, not the meter. */
 enum { EXCEPTION_GATEWAY_PATH = 0x0A, EXCEPTION_GATEWAY_TARGET = 0x0B };
 
-/* Time to wake and be listening again before the last byte of a reply. */
-#define WAKE_AHEAD_US INT64_C(700)
-
 void dialogue_clear(Dialogue *dialogue)
 {
     ledger_clear(&dialogue->ledger);
@@ -193,7 +190,7 @@ int64_t dialogue_rest_until_us(const Dialogue *dialogue)
     size_t whole = in_echo ? dialogue->frame.size : dialogue->frame.answer_size;
     if (dialogue->transport != TRANSPORT_SERIAL || have == 0 || have + 1 >= whole)
         return 0;
-    return dialogue->heard_us + wire_us(dialogue, whole - have) - WAKE_AHEAD_US;
+    return dialogue->heard_us + wire_us(dialogue, whole - have);
 }
 
 static Outcome failure_of(const Dialogue *dialogue)
