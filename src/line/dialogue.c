@@ -250,6 +250,8 @@ void dialogue_end(Dialogue *dialogue, Instant now)
         reply->quiet_us = time_later(dialogue->heard_us, dialogue->sent_us);
     } else if (answer_is_in_doubt(dialogue)) {
         reply->outcome = OUTCOME_LATE;
+    } else if (dialogue->candidates.is_contested) {
+        reply->ended.utc_us -= now.monotonic_us - dialogue->heard_us; /* a reading's time */
     }
     close_books(dialogue, now.monotonic_us);
     learn_echo(dialogue);

@@ -66,7 +66,11 @@ START_TEST(of_two_replies_that_differ_neither_is_taken_whichever_comes_first)
     fake_wire_expect(wire, 200, reply_with(_i ? 0x0B : 0x0A, 1));
     fake_wire_expect(wire, 700, reply_with(_i ? 0x0A : 0x0B, 1));
     ck_assert(ask(wire, 0x0B, 1).outcome == OUTCOME_LATE);
-    ck_assert_int_eq(read_healthy(wire, 0x0B, 1), 1);
+
+    fake_wire_expect(wire, PROMPT_MS, reply_with(0x0B, 1));
+    const Reply reply = ask(wire, 0x0B, 1);
+    ck_assert(reply.outcome == OUTCOME_OK && word_of(&reply) == 0x0B);
+    ck_assert_int_eq(reply.ended.utc_us - reply.started_us, PROMPT_MS * US_PER_MS);
 }
 
 START_TEST(a_reply_that_was_overtaken_long_ago_is_still_known)

@@ -100,7 +100,7 @@ Reply fake_wire_exchange(FakeWire *wire, Query query)
     while (!dialogue_is_settled(&wire->dialogue) &&
            hear_next(wire, dialogue_deadline_us(&wire->dialogue)))
         continue;
-    dialogue_end(&wire->dialogue, (Instant){.monotonic_us = wire->now_us});
+    dialogue_end(&wire->dialogue, (Instant){.monotonic_us = wire->now_us, .utc_us = wire->now_us});
     return reply;
 }
 
