@@ -27,7 +27,11 @@ History *history_new(const MeterConfig *meter, const Image *image, HistoryMode m
 
 void history_free(History *history)
 {
-    assert(!history || history->fetcher.count == 0);
+    if (!history)
+        return;
+    assert(history->fetcher.count == 0);
+    reader_clear(&history->follower.reader);
+    reader_clear(&history->fetcher.reader);
     free(history);
 }
 

@@ -1,16 +1,8 @@
 #include "meter/history/reader.h"
 
-#include <assert.h>
 #include <math.h>
 
 #include "base/text.h"
-#include "meter/history/stretch.h"
-
-/* In the largest log, a bisection takes 16 steps, each with a second read for a damaged record. */
-enum { BISECTION_READS_MAX = 32, CHECKS_MAX = 16 };
-static_assert(TAPE_LENGTH >= BATCH_SIZE_MAX + BISECTION_READS_MAX + CHECKS_MAX, "a batch must fit");
-static_assert(TAPE_LENGTH >= 2 * BISECTION_READS_MAX + STRETCH_READS_MAX + CHECKS_MAX,
-              "a survey and a search must fit");
 
 /* An hour, if the meter does not tell. It only guides guesses. */
 static int64_t interval_s(const Reader *reader)
@@ -49,6 +41,11 @@ void reader_start(Reader *reader, Walk walk)
     reader->walk.left = WALK_ENDLESS;
     tape_clear(&reader->tape);
     reader_run(reader);
+}
+
+void reader_clear(Reader *reader)
+{
+    tape_clear(&reader->tape);
 }
 
 Request reader_request(const Reader *reader)

@@ -21,6 +21,7 @@ struct Reader {
 
 /* Sets out on a walk, once the fields above `walk` and the handler are set. */
 void reader_start(Reader *reader, Walk walk);
+void reader_clear(Reader *reader);
 Request reader_request(const Reader *reader);
 /* Takes a record, or the exception that says there is none. True at the end of the walk. */
 bool reader_reply(Reader *reader, const Reply *reply);

@@ -1,5 +1,8 @@
 #include "meter/history/stretch.h"
 
+/* Beyond this, what has not been ruled out counts as part of the stretch. */
+enum { STRETCH_READS_MAX = 128 };
+
 typedef struct {
     const Survey *survey;
     const Logbook *book;

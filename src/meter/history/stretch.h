@@ -3,9 +3,6 @@
 
 #include "meter/history/survey.h"
 
-/* Beyond this, what has not been ruled out counts as part of the stretch. */
-enum { STRETCH_READS_MAX = 112 };
-
 typedef struct {
     const Record *record;
     int32_t rank; /* from the oldest record */

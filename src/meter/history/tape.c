@@ -3,8 +3,11 @@
 #include <assert.h>
 #include <string.h>
 
+#include "base/memory.h"
+
 void tape_clear(Tape *tape)
 {
+    free(TAKE(tape->records));
     tape->count = 0;
     tape_rewind(tape);
 }
@@ -44,7 +47,8 @@ static uint32_t digest_of(const uint8_t *data, size_t size)
 
 void tape_append(Tape *tape, const uint8_t *data, size_t size, const int64_t *time_s, double total)
 {
-    assert(tape->wanted != SLOT_NONE && tape->count < TAPE_LENGTH);
+    assert(tape->wanted != SLOT_NONE);
+    tape->records = memory_resize(tape->records, tape->count + 1, sizeof *tape->records);
     Record *record = &tape->records[tape->count++];
     *record = (Record){.slot = tape->wanted, .used = time_s != NULL, .blank = true, .total = total};
     if (!data)

@@ -9,7 +9,7 @@
 #include "base/zone.h"
 #include "profile/wire.h"
 
-enum { TAPE_LENGTH = 192, SLOT_NONE = -1 };
+enum { SLOT_NONE = -1 };
 
 /* Tells a record from all others, wherever the meter has moved it. */
 typedef struct {
@@ -26,10 +26,11 @@ typedef struct {
     uint8_t data[2 * READ_WORDS_MAX];
 } Record;
 
+/* Starts zeroed. */
 typedef struct {
     size_t count, played;
     int32_t wanted; /* SLOT_NONE as long as the run has had all that it asked for */
-    Record records[TAPE_LENGTH];
+    Record *records;
 } Tape;
 
 /* One meter's log, as a search sees it. */
@@ -41,11 +42,12 @@ typedef struct {
     int64_t now_utc_s;
 } Logbook;
 
+/* Frees the records. */
 void tape_clear(Tape *tape);
 void tape_rewind(Tape *tape);
 /* How many reads this run has made; more than any limit once it has run out. */
 int32_t tape_count_read(const Tape *tape);
-/* Valid until the tape is cleared. */
+/* Valid until the tape is cleared or added to. */
 const Record *tape_read(Tape *tape, int32_t slot);
 /* Adds the wanted record. `data` is NULL if the meter refused it, `time_s` if it has no time. */
 void tape_append(Tape *tape, const uint8_t *data, size_t size, const int64_t *time_s, double total);
