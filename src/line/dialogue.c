@@ -12,6 +12,13 @@ void dialogue_clear(Dialogue *dialogue)
     ledger_clear(&dialogue->ledger);
 }
 
+void dialogue_forget_queries(Dialogue *dialogue)
+{
+    ledger_clear(&dialogue->ledger);
+    dialogue->overdue.count = 0;
+    memset(dialogue->answered_late, 0, sizeof dialogue->answered_late);
+}
+
 static Framing framing_of(const Dialogue *dialogue)
 {
     if (dialogue->query.protocol == PROTOCOL_ASCII)
@@ -234,7 +241,7 @@ static void close_books(Dialogue *dialogue, int64_t now_us)
                          (outcome == OUTCOME_TRUNCATED && dialogue->receiver.saw_opening));
     ledger_close(&dialogue->ledger, spoilt, now_us);
     if (!dialogue->is_answered && !spoilt && framing_of(dialogue) == FRAMING_RTU &&
-        !request_is_write(&dialogue->query.request))
+        !request_is_write(&dialogue->query.request) && !dialogue->query.expects_silence)
         overdue_note_unanswered(&dialogue->overdue, &dialogue->query, now_us + LEDGER_HORIZON_US);
 }
 

@@ -44,6 +44,8 @@ typedef struct {
 } Dialogue;
 
 void dialogue_clear(Dialogue *dialogue);
+/* Between exchanges only. */
+void dialogue_forget_queries(Dialogue *dialogue);
 
 /* Returns the bytes to send at `now_us`. `reply` is borrowed until dialogue_end. */
 const QueryFrame *dialogue_begin(Dialogue *dialogue, const Query *query, Reply *reply,

@@ -17,6 +17,7 @@ typedef struct {
     uint8_t address;
     Request request;
     int64_t response_us; /* the meter's slowest; the line adds wire times and the adapter's slack */
+    bool expects_silence; /* it asks whether the address is free, so no reply will be overdue */
 } Query;
 
 typedef enum {

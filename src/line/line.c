@@ -203,3 +203,8 @@ bool line_take_late_address(Line *line, uint8_t *address)
     }
     return false;
 }
+
+void line_forget_queries(Line *line)
+{
+    dialogue_forget_queries(&line->dialogue);
+}

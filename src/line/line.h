@@ -41,3 +41,5 @@ void line_exchange(Line *line, const Query *query, Reply *reply);
 
 /* Takes one of the addresses from which a reply has come after its time; false if there is none. */
 bool line_take_late_address(Line *line, uint8_t *address);
+/* For a caller who knows that no reply to an earlier query can come any more. */
+void line_forget_queries(Line *line);

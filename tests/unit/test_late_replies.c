@@ -93,6 +93,21 @@ START_TEST(a_reply_from_before_a_write_does_not_pass_for_its_read_back)
     ck_assert_int_eq(read_healthy(wire, 0x0A, 1), 2);
 }
 
+START_TEST(silence_that_was_expected_or_is_forgotten_delays_nothing)
+{
+    AUTO(fake_wire_free) FakeWire *wire = wire_after_timeout();
+    dialogue_forget_queries(&wire->dialogue);
+    ck_assert_int_eq(read_healthy(wire, 0x0B, 1), 1);
+
+    Query knock = query_read(1, 0x0A, 1);
+    knock.expects_silence = true;
+    fake_wire_exchange(wire, knock);
+    read_healthy(wire, 0x0A, 1);
+    fake_wire_listen(wire, 3000);
+    const Reply reply = fake_wire_answer(wire, query_read(1, 0x0B, 1), reply_with(0x0B, 1));
+    ck_assert_int_eq(reply.ended.monotonic_us - reply.started_us, PROMPT_MS * US_PER_MS);
+}
+
 START_TEST(a_late_reply_heard_elsewhere_settles_the_debt)
 {
     AUTO(fake_wire_free) FakeWire *idle = wire_after_timeout();
@@ -263,6 +278,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_reply_that_was_overtaken_long_ago_is_still_known);
     tcase_add_test(tests, a_reply_from_before_a_write_does_not_pass_for_its_read_back);
     tcase_add_test(tests, no_read_gets_another_ones_reply_though_replies_overtake_each_other);
+    tcase_add_test(tests, silence_that_was_expected_or_is_forgotten_delays_nothing);
     tcase_add_test(tests, a_late_reply_heard_elsewhere_settles_the_debt);
     tcase_add_test(tests, a_retry_takes_the_late_reply_but_the_next_poll_not_the_second);
     tcase_add_test(tests, a_stale_reply_does_not_pass_for_a_later_poll);
