@@ -55,6 +55,17 @@ static bool is_known(const Report *report, const Finding *finding)
     return false;
 }
 
+bool report_covers(const Report *report, const Query *probe)
+{
+    for (size_t i = 0; i < report->count; i++) {
+        const Finding *old = &report->findings[i];
+        if (old->model_count > 0 && old->address == probe->address &&
+            old->protocol == probe->protocol && line_settings_equal(&old->line, &probe->line))
+            return true;
+    }
+    return false;
+}
+
 static bool is_address_taken(const Report *report, const Finding *finding)
 {
     for (const Finding *old = report->findings; old < finding; old++)

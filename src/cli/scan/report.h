@@ -21,6 +21,8 @@ DEFINE_AUTO(Report, report_free)
 
 /* A meter that answers at several line settings counts once. */
 void report_add(Report *report, const Finding *finding);
+/* Whether a meter was recognised just there, so that asking again would tell nothing new. */
+bool report_covers(const Report *report, const Query *probe);
 /* Those that answered legibly, of a known model or not. */
 size_t report_meter_count(const Report *report);
 Status report_finish(const Report *report, const Asker *asker);

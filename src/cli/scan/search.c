@@ -109,7 +109,9 @@ static void probe_all(Search *search, const bool addresses[ADDRESS_COUNT])
 {
     Asker *asker = search->asker;
     for (size_t address = 0; address < ADDRESS_COUNT && !asker->halt; address++) {
-        if (addresses[address] && !search->settled[address]) {
+        const Query probe = probe_for(search, address);
+        if (addresses[address] && !search->settled[address] &&
+            !report_covers(search->report, &probe)) {
             probe_address(search, address);
             identify_latecomers(search);
         }
