@@ -61,6 +61,8 @@ static void handle_event(const Direct *direct, const Event *event)
         tell(direct, event->meter, "result", payload_result(event));
     else if (event->kind == EVENT_MOVED)
         remember_move(direct, event);
+    else if (event->kind == EVENT_UNSTORED)
+        past_save_unstored(direct->store, event);
 }
 
 static void take_events(const Direct *direct)
