@@ -6,8 +6,6 @@
 #include "cli/dialogue/remote.h"
 #include "cli/table.h"
 
-enum { NUMBER_WIDTH = 8, DECIMALS_KEPT = 3 };
-
 static void keep_state(void *context, const Notice *notice)
 {
     json_set(context, notice->meter->name, json_object_get(notice->payload));
@@ -48,20 +46,13 @@ static void add_age(Table *table, json_object *age)
         table_add(table, "%" PRId64 "h", seconds / 3600);
 }
 
-/* A double has up to 17 digits. Like a meter's own counter, the table drops the finest. */
-static void add_number(Table *table, const char *number)
-{
-    const size_t needed = strcspn(number, ".") + 1 + DECIMALS_KEPT;
-    const size_t length = needed > NUMBER_WIDTH ? needed : NUMBER_WIDTH;
-    table_add(table, "%.*s", (int)(strpbrk(number, "eE") ? strlen(number) : length), number);
-}
-
 /* One thing has one name in every model, so the first whose name starts so is the main one. */
 static void add_main_value(Table *table, json_object *state, const char *start)
 {
     FOR_EACH_MEMBER (member, state) {
         if (strncmp(member.key, start, strlen(start)) == 0 && member.val) {
-            add_number(table, json_object_get_string(member.val));
+            const char *value = json_object_get_string(member.val);
+            table_add(table, "%.*s", table_brief_length(value), value);
             table_add(table, "%s", member_text(member_get(state, "units"), member.key));
             return;
         }

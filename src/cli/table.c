@@ -1,10 +1,11 @@
 #include "cli/table.h"
 
 #include <assert.h>
+#include <string.h>
 
 #include "base/text.h"
 
-enum { CELL_SIZE = 1024 };
+enum { CELL_SIZE = 1024, BRIEF_DIGITS = 7, BRIEF_DECIMALS = 3 };
 
 typedef struct {
     char *text;
@@ -98,6 +99,18 @@ void table_add_styled(Table *table, Style style, const char *format, ...)
     va_start(arguments, format);
     add_cell(table, style, format, arguments);
     va_end(arguments);
+}
+
+int table_brief_length(const char *value)
+{
+    const size_t whole = strlen(value), point = strcspn(value, ".");
+    if (strspn(value, "-.0123456789") < whole)
+        return (int)whole;
+    const size_t first = strspn(value, "-.0");
+    const size_t by_digits = first + BRIEF_DIGITS + (first < point);
+    const size_t by_decimals = point + 1 + BRIEF_DECIMALS;
+    const size_t length = by_digits > by_decimals ? by_digits : by_decimals;
+    return (int)(length < whole ? length : whole);
 }
 
 /* Spaces are owed until text follows, so that no line ends in them. */

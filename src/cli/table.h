@@ -23,5 +23,11 @@ void table_widen_last_column(Table *table, size_t width);
 void table_add(Table *table, const char *format, ...) PRINTF_LIKE(2);
 void table_add_styled(Table *table, Style style, const char *format, ...) PRINTF_LIKE(3);
 
+/*
+ * How much of a value to show where room is short. A double has up to 17 digits: like a meter's own
+ * counter, this drops those beyond both the seventh and the third decimal. Words stay whole.
+ */
+int table_brief_length(const char *value);
+
 /* Prints the rows added since the last call, the heading first of all, and forgets them. */
 void table_print(Table *table, FILE *stream);

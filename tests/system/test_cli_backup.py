@@ -114,8 +114,11 @@ def test_the_same_number_in_another_unit_is_another_value(make_pair):
 
 
 def test_the_totaliser_is_not_stopped_unasked(make_pair):
-    rig, path = make_pair("dwyer-uxf3", {TOTAL_UNIT: [0], 0x0000: [125]})
+    rig, path = make_pair("dwyer-uxf3", COUNTING_UXF3)
     done = rig.gateway.run("restore", "new", path, status=1)
+    assert ["outside_diameter", "114.30", "mm", "4.5000", "in", "write"] in rows(done.stdout)
+    assert re.search("unit_system.*needs a stop", done.stdout)
+    assert max(map(len, done.stdout.splitlines())) <= 80
     assert "nothing was written: add --stop-totaliser" in done.stderr
     assert rig.sim.writes() == []
 

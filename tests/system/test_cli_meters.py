@@ -217,13 +217,6 @@ def test_status_shows_meters_and_buses(make_rig, make_simulator):
                                                         env={"NO_COLOR": "1"}))
 
 
-def test_status_drops_a_doubles_finest_digits(make_rig):
-    rig = quick_rig(make_rig, [WATER])
-    rig.sim.measure("water", flow=12.345678, total=1234567.123456789)
-    rig.start()
-    assert re.search(r" 12\.34567 +m³/h +1234567\.123 +m³ ", rig.gateway.run("status").stdout)
-
-
 def test_status_never_shows_a_stopped_service_as_running(make_rig):
     rig = quick_rig(make_rig, [BOILER], service=True)
     rig.gateway.stop()

@@ -62,6 +62,18 @@ START_TEST(later_rows_keep_the_widths_and_bring_no_heading)
     ck_assert_str_eq(capture_end(&capture), "   n\n   9\n  10\n");
 }
 
+START_TEST(a_brief_value_loses_only_its_finest_digits)
+{
+    static const char *const cases[][2] = {
+        {"58.85777786914764", "58.85777"},          {"-0.000012345678912", "-0.00001234567"},
+        {"123456789012.34567", "123456789012.345"}, {"123456789012", "123456789012"},
+        {"1.2345678912e-07", "1.2345678912e-07"},   {"3.00", "3.00"},
+        {"bidirectional", "bidirectional"},
+    };
+    for (size_t i = 0; i < ARRAY_LENGTH(cases); i++)
+        ck_assert_int_eq(table_brief_length(cases[i][0]), (int)strlen(cases[i][1]));
+}
+
 static void assert_cell(void (*add)(Csv *, const char *), const char *text, const char *expected)
 {
     Capture capture;
@@ -110,6 +122,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, width_counts_columns_in_the_c_locale);
     tcase_add_test(tests, a_table_aligns_wide_labels_and_keeps_text_on_its_line);
     tcase_add_test(tests, later_rows_keep_the_widths_and_bring_no_heading);
+    tcase_add_test(tests, a_brief_value_loses_only_its_finest_digits);
     tcase_add_test(tests, csv_text_never_starts_a_formula);
     tcase_add_test(tests, csv_numbers_stay_numbers);
     tcase_add_test(tests, csv_has_one_byte_order_mark_and_crlf);

@@ -1,5 +1,7 @@
 #include "cli/settings/difference.h"
 
+#include <ctype.h>
+
 #include "base/text.h"
 #include "cli/settings/settings.h"
 #include "profile/encode.h"
@@ -113,8 +115,7 @@ static bool find_writes(const Comparison *comparison, Error *error)
             .held = member_text(member_get(comparison->result, "values"), point->name),
             .held_unit = result_unit(comparison->result, point->name),
             .wanted = node ? node->text : NULL,
-            .wanted_unit =
-                unit && node && value_of_word(node->text).kind == VALUE_NUMBER ? unit : "",
+            .wanted_unit = unit && node && !isalpha((unsigned char)node->text[0]) ? unit : "",
         };
         if (node && !is_held(comparison, point, difference) &&
             !consider(comparison, point, STEP_WRITE, error))
@@ -164,7 +165,7 @@ static void spare_forbidden(const Comparison *comparison)
             !is_disturbed_by(comparison, point_at(comparison, index), writes))
             continue;
         difference->step = difference->step == STEP_WRITE ? STEP_LEAVE : STEP_NONE;
-        difference->reason = "the meter may convert it";
+        difference->reason = "may follow";
         differences->writes = points_without(differences->writes, points_only(index));
     }
 }

@@ -11,13 +11,12 @@ static const char *remark(const Difference *difference)
     if (difference->step == STEP_LEAVE)
         return difference->reason;
     if (difference->is_forbidden)
-        return "needs more access";
+        return "needs access";
     if (difference->needs_stop)
-        return "needs --stop-totaliser";
+        return "needs a stop";
     if (difference->step == STEP_WRITE)
         return "";
-    return text_equal(difference->held_unit, difference->wanted_unit) ? "it may be reset"
-                                                                      : "its unit changes";
+    return text_equal(difference->held_unit, difference->wanted_unit) ? "may be reset" : "new unit";
 }
 
 static void add_text(json_object *object, const char *key, const char *text)
@@ -41,8 +40,10 @@ static void add_row(Table *table, const char *name, const Difference *difference
 {
     const char *text = remark(difference);
     table_add(table, "%s", name);
-    table_add(table, "%s %s", difference->held, difference->held_unit);
-    table_add(table, "%s %s", difference->wanted, difference->wanted_unit);
+    table_add(table, "%.*s %s", table_brief_length(difference->held), difference->held,
+              difference->held_unit);
+    table_add(table, "%.*s %s", table_brief_length(difference->wanted), difference->wanted,
+              difference->wanted_unit);
     table_add_styled(
         table, difference->is_forbidden || difference->needs_stop ? STYLE_WARNING : STYLE_PLAIN,
         "%s%s%s", step_names[difference->step], text[0] ? ": " : "", text);
