@@ -193,6 +193,8 @@ def test_a_broker_that_lost_everything_gets_it_all_again(make_rig):
     wait_until(lambda: set(rig.client.retained("/#")) == set(before), "the retained topics")
     after = rig.client.retained("/#")
     assert {topic for topic in before if before[topic] != after[topic]} == {"flowgate/test/stats"}
+    rig.client.wait_until_subscribed()
+    assert rig.client.command("boiler/moving_average/set", "8")["status"] == "ok"
 
 
 def test_an_old_online_does_not_outlive_the_truth(make_rig):
