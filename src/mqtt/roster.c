@@ -105,8 +105,7 @@ void roster_announce_again(Roster *roster)
         view_announce_again(roster->views[i]);
 }
 
-/* What is stale goes first, so that a renamed meter's entities get their names in Home Assistant.
- */
+/* Stale topics go first, so that a renamed meter's entities get their names in Home Assistant. */
 void roster_catch_up(Roster *roster)
 {
     inventory_sweep(roster->inventory);

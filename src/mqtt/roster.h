@@ -1,5 +1,4 @@
-/* All that the gateway keeps at the broker under one configuration, published at the link's pace.
- */
+/* All that the gateway retains under one configuration, published at the link's pace. */
 #pragma once
 
 #include "mqtt/link/courier.h"

@@ -9,7 +9,7 @@
 
 static const char *keep(Login *login, const char *text)
 {
-    return login->texts[login->text_count++] = memory_copy_text(text);
+    return pool_copy_text(&login->texts, text);
 }
 
 Login *login_new(const MqttConfig *mqtt, const char *status_topic)
@@ -34,8 +34,7 @@ void login_free(Login *login)
 {
     if (!login)
         return;
-    for (size_t i = 0; i < login->text_count; i++)
-        free(login->texts[i]);
+    pool_clear(&login->texts);
     free(login);
 }
 

@@ -1,6 +1,7 @@
 /* Who we are to the broker: a link's own copy of its options, and the files that they name. */
 #pragma once
 
+#include "base/pool.h"
 #include "config/config.h"
 
 enum { PASSWORD_MAX = 8192 };
@@ -8,8 +9,7 @@ enum { PASSWORD_MAX = 8192 };
 typedef struct {
     MqttConfig mqtt;
     const char *status_topic; /* NULL for a guest */
-    size_t text_count;
-    char *texts[MQTT_URLS_MAX + 8]; /* what the members above point to */
+    Pool texts;               /* what the members above point to */
 } Login;
 
 typedef struct {
