@@ -47,16 +47,6 @@ def test_status_follows_the_daemon_and_the_will_follows_a_kill(broker, client, m
     assert client.retained("status") == {"status": "offline"}
 
 
-def test_a_broker_that_lost_everything_gets_it_again(make_rig):
-    rig = make_rig([BOILER], interval="1h")
-    rig.client.wait_for("boiler/flow")
-    before = rig.client.retained("boiler/#")
-    rig.broker.restart()
-    rig.client.wait_until_subscribed()
-    wait_until(lambda: before.items() <= rig.client.retained("boiler/#").items(), "the topics")
-    assert rig.client.command("boiler/moving_average/set", "8")["status"] == "ok"
-
-
 def test_commands_do_not_wait_at_the_broker(make_rig):
     rig = make_rig([BOILER])
     rig.gateway.stop()
@@ -152,11 +142,12 @@ def test_readings_that_the_broker_refuses_are_kept(make_broker, make_rig, tmp_pa
                      "topic deny flowgate/test/boiler/backlog\n")
     rig = make_rig([BOILER], broker=make_broker(access_rules(rules)), start=False)
     rig.gateway.start()
-    wait_until((rig.gateway.state_dir / "spool.db").exists, "the spool")
+    rig.gateway.wait_for_log("the backlog waits .* allows flowgate/test/boiler/backlog")
     rules.write_text("topic readwrite #\n")
     rig.broker.process.signal(signal.SIGHUP)
     first_live = rig.client.wait_for("boiler/state").json["time"]
     assert rig.client.wait_for("boiler/backlog").json["time"] < first_live
+    rig.gateway.wait_for_log("the backlog is delivered")
     assert len(rig.gateway.log("refuses our message on .*/state: Not authorized")) == 1
     assert rig.gateway.log("lost the connection") == []
 

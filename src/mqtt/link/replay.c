@@ -25,7 +25,8 @@ struct Replay {
     size_t sent;      /* of the batch: handed to the link, or accepted earlier */
     size_t delivered; /* of the batch: accepted, with all before them */
     uint64_t total;   /* delivered since the spool was last empty */
-    bool ends_outage; /* the spool held something when the link came */
+    bool ends_outage; /* the spool held something when the link came, or was refused */
+    bool is_refused;  /* since it was last empty */
 };
 
 static void resume(void *context)
@@ -64,7 +65,7 @@ static void end_batch(Replay *replay)
         return;
     if (replay->ends_outage)
         log_info(NULL, "the backlog is delivered: %" PRIu64 " readings", replay->total);
-    replay->ends_outage = false;
+    replay->ends_outage = replay->is_refused = false;
     replay->total = 0;
 }
 
@@ -120,6 +121,17 @@ static bool start_batch(Replay *replay)
     return replay->batch.count > 0;
 }
 
+/* The link names only the first topic that is refused, which may be one that matters less. */
+static void wait_after_refusal(Replay *replay)
+{
+    if (!replay->is_refused)
+        log_error(NULL, "the backlog waits in the spool until the broker allows %s/%s",
+                  replay->root, replay->batch.entries[replay->delivered]->topic);
+    replay->ends_outage = replay->is_refused = true;
+    replay->sent = replay->delivered;
+    pause_for(replay, RETRY_US);
+}
+
 void replay_advance(Replay *replay)
 {
     follow_connection(replay);
@@ -136,8 +148,6 @@ void replay_advance(Replay *replay)
     } while (replay->delivered < replay->sent &&
              replay->receipts[replay->delivered].delivery == DELIVERY_ACCEPTED);
 
-    if (replay->receipts[replay->delivered].delivery == DELIVERY_REFUSED) {
-        replay->sent = replay->delivered;
-        pause_for(replay, RETRY_US);
-    }
+    if (replay->receipts[replay->delivered].delivery == DELIVERY_REFUSED)
+        wait_after_refusal(replay);
 }
