@@ -127,6 +127,8 @@ void search_run(Asker *asker, const Catalog *catalog, const Route *route, Report
         Search search = {asker, catalog, route, report, i, .sweep = &route->sweeps[i]};
         probe_all(&search, search.sweep->addresses);
         probe_all(&search, search.suspect);
+        /* Or a probe that met silence here would cast doubt on the reply at other settings. */
+        line_forget_queries(asker->line);
     }
     progress_clear();
 }
