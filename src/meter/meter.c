@@ -160,7 +160,7 @@ Query meter_query(Meter *meter, Work work, Instant now)
     query.line.baud = state->endpoint.baud;
     query.response_us = response_limit_us(&state->config->timing, &query.request);
     if (work == WORK_COMMAND)
-        orders_redirect(&meter->orders, &query.address);
+        orders_redirect(&meter->orders, &query);
     return query;
 }
 

@@ -179,10 +179,12 @@ static bool is_in_phase(const Orders *orders, ChangePhase phase)
     return is_changing(orders) && orders->first->change.phase == phase;
 }
 
-void orders_redirect(const Orders *orders, uint8_t *address)
+void orders_redirect(const Orders *orders, Query *query)
 {
-    if (is_in_phase(orders, CHANGE_KNOCKING))
-        *address = orders->first->change.new_address;
+    if (!is_in_phase(orders, CHANGE_KNOCKING))
+        return;
+    query->address = orders->first->change.new_address;
+    query->expects_silence = true;
 }
 
 bool orders_are_reading_back(const Orders *orders)

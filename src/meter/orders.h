@@ -33,8 +33,8 @@ void orders_submit(Orders *orders, Command *command, int64_t now_us);
 
 int64_t orders_due_us(const Orders *orders);
 Request orders_request(Orders *orders, int64_t utc_us);
-/* Changes `address` if the next request is a knock at another one. */
-void orders_redirect(const Orders *orders, uint8_t *address);
+/* Changes the query if it is a knock at another address. */
+void orders_redirect(const Orders *orders, Query *query);
 bool orders_are_reading_back(const Orders *orders);
 /* A write and a knock do, for they are never simply repeated. A read takes only an answer. */
 bool orders_take_any_outcome(const Orders *orders);
