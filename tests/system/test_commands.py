@@ -207,6 +207,17 @@ def test_a_store_that_failed_is_made_up_for_even_after_a_restart(make_rig):
     assert rig.sim.get("m", 0, bank="stored") == [10] and rig.sim.stores("m") == 1
 
 
+def test_a_store_that_failed_is_made_up_for_from_a_shell_too(make_rig):
+    rig = make_rig([UXF3], **FAST)
+    rig.gateway.stop()
+    rig.sim.inject("refuse", function=0x06, start=0x0150, count=None)
+    rig.gateway.run("set", "m", "damping=1", status=1)
+    rig.sim.clear_faults()
+    for _ in range(2):
+        rig.gateway.run("set", "m", "damping=1")
+        assert rig.sim.get("m", 0, bank="stored") == [10] and rig.sim.stores("m") == 1
+
+
 def test_total_settings_need_the_totaliser_stopped(make_rig):
     rig = make_rig([UXF3], **FAST)
     result = rig.client.command("m/total_unit/set", "L")
