@@ -88,7 +88,6 @@ PREPARE = {"pipe_sound_velocity": ("pipe_material", "other"),
            "display_1_point": ("display_1", "flow"), "display_2_point": ("display_2", "total")}
 CHOSEN = {"compressibility": 0.9, "full_scale_2": 100.0, "total_mode": "start",
           "pulse_width": "50"}
-# The address too, since the silence that shows it to be free makes the line wary, and slow.
 LAST = ["total_mode", "unit_system", "initialise_memory", "address"]
 
 
