@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import socket
 import threading
 import time
 import uuid
@@ -71,6 +72,8 @@ class Client:
         self.paho.on_subscribe = lambda *_: self._subscribed.set()
         self.paho.on_disconnect = lambda *_: self._subscribed.clear()
         self.paho.on_message = self._record
+        self.paho.on_socket_open = lambda _client, _data, link: link.setsockopt(
+            socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def __enter__(self) -> Client:
         return self.start()

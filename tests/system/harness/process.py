@@ -28,10 +28,12 @@ def wait_until(condition: Callable[[], Result | None], what: str | Callable[[], 
                timeout: float = TIMEOUT) -> Result:
     """Returns the first true result of `condition`."""
     deadline = time.monotonic() + timeout
+    pause = 0.002
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {timeout} s for {what() if callable(what) else what}")
-        time.sleep(0.03)
+        time.sleep(pause)
+        pause = min(1.5 * pause, 0.03)
     return result
 
 
