@@ -106,8 +106,6 @@ static void start_buses(Daemon *daemon, const char *occasion)
 
 static void daemon_start(Daemon *daemon)
 {
-    daemon->state_dir = memory_copy_text(daemon->config->state_dir);
-    daemon->store = store_open(daemon->state_dir);
     daemon->fleet = fleet_new(daemon->loop.events, daemon->store, on_event, daemon);
     const PublisherHost host = {submit, read_stats, report_status, daemon};
     daemon->publisher = publisher_new(daemon->loop.events, daemon->config, daemon->store, &host);
@@ -116,9 +114,10 @@ static void daemon_start(Daemon *daemon)
 
 static void adopt_next_config(Daemon *daemon)
 {
-    AUTO(config_free) Config *old = daemon->config;
+    Config *old = daemon->config;
     daemon->config = TAKE(daemon->next_config);
     publisher_configure(daemon->publisher, daemon->config);
+    config_free(old);
     if (!text_equal(daemon->config->state_dir, daemon->state_dir))
         log_warning(NULL, "state_dir stays %s until the next start", daemon->state_dir);
 }
@@ -168,14 +167,13 @@ static void daemon_stop(Daemon *daemon)
     publisher_close(daemon->publisher,
                     time_later(began_us + LINK_CLOSED_US - clock_monotonic_us(), 0));
     publisher_free(TAKE(daemon->publisher));
-    store_close(daemon->store);
+    store_close(TAKE(daemon->store));
     if (fleet_is_winding_down(daemon->fleet)) {
         /* Its thread can be neither joined nor robbed of its memory. */
         log_error(NULL, "stopped without waiting for a bus that does not respond");
         _exit(EXIT_FAILURE);
     }
     fleet_free(daemon->fleet);
-    free(daemon->state_dir);
     log_info(NULL, "stopped");
 }
 
@@ -187,6 +185,10 @@ static int daemon_live(Daemon *daemon)
     daemon->config = config_load(daemon->config_path, &error);
     if (!daemon->config)
         return report_failure(&error, EX_CONFIG);
+    daemon->state_dir = memory_copy_text(daemon->config->state_dir);
+    daemon->store = store_open(daemon->state_dir);
+    if (!store_lock(daemon->store, &error))
+        return report_failure(&error, EXIT_FAILURE);
     daemon_start(daemon);
     daemon_serve(daemon);
     daemon_stop(daemon);
@@ -206,6 +208,8 @@ int daemon_run(const char *config_path)
                  .context = &daemon},
     };
     const int exit_status = daemon_live(&daemon);
+    store_close(daemon.store);
+    free(daemon.state_dir);
     loop_close(&daemon.loop);
     config_free(daemon.next_config);
     config_free(daemon.config);

@@ -116,6 +116,17 @@ def test_a_bad_file_ends_it_with_78_and_the_reason(make_gateway, broker, systemd
     assert "READY=1" not in systemd.lines
 
 
+def test_a_second_daemon_leaves_a_state_folder_in_use_alone(make_rig, make_gateway):
+    rig = make_rig([BOILER])
+    second = make_gateway(rig.broker, gateway="second", state_dir=str(rig.gateway.state_dir))
+    assert second.start(wait=False).wait() == 1
+    assert second.log(f"^error: .*{rig.gateway.state_dir}")
+    assert rig.client.retained()["boiler/status"] == "online"
+
+    rig.gateway.kill()
+    second.start()
+
+
 def test_an_inherited_journal_stream_does_not_swallow_the_log(make_gateway, broker):
     gateway = make_gateway(broker).start(env={"JOURNAL_STREAM": "1:1"}, wait=False)
     assert gateway.wait_for_log("started").startswith("Flowgate ")
@@ -335,4 +346,6 @@ def test_a_stop_cuts_into_a_reload_that_a_stuck_bus_holds_up(make_rig, systemd):
         rig.gateway.process.signal(signal.SIGTERM)
         rig.client.wait_for("status", "offline")
         rig.gateway.wait_for_log("stopped without waiting")
+        status = Path(f"/proc/{rig.gateway.process.pid}/status")
+        wait_until(lambda: "zombie" in status.read_text(), "the daemon to exit")
     assert rig.gateway.wait() == 1
