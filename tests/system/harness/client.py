@@ -72,8 +72,7 @@ class Client:
         self.paho.on_subscribe = lambda *_: self._subscribed.set()
         self.paho.on_disconnect = lambda *_: self._subscribed.clear()
         self.paho.on_message = self._record
-        self.paho.on_socket_open = lambda _client, _data, link: link.setsockopt(
-            socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.paho.on_socket_open = _send_without_delay
 
     def __enter__(self) -> Client:
         return self.start()
@@ -167,6 +166,10 @@ class Client:
         since = self.mark()
         self.publish(topic, payload, retain=retain)
         return self.wait_for(topic.split("/")[0] + "/result", since=since, timeout=timeout).json
+
+
+def _send_without_delay(_client: object, _data: object, link: Any) -> None:
+    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _matches(pattern: str, topic: str) -> bool:
