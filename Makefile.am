@@ -1,7 +1,8 @@
 AM_CPPFLAGS = -I$(srcdir)/src -include flowgate-build.h \
 	-DSYSCONFDIR='"$(sysconfdir)"' -DPKGDATADIR='"$(pkgdatadir)"' \
 	-DTOP_SRCDIR='"$(abs_top_srcdir)"' \
-	$(MODBUS_CFLAGS) $(YAML_CFLAGS) $(SYSTEMD_CFLAGS) $(JSON_CFLAGS) $(SQLITE_CFLAGS)
+	$(MODBUS_CFLAGS) $(YAML_CFLAGS) $(SYSTEMD_CFLAGS) $(JSON_CFLAGS) $(SQLITE_CFLAGS) \
+	$(CRYPTO_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla \
 	-Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings $(WERROR_CFLAGS)
 AM_LDFLAGS = -Wl,--as-needed
@@ -12,7 +13,7 @@ noinst_LIBRARIES = libbase.a libflowgate.a
 libbase_a_SOURCES =
 libflowgate_a_SOURCES =
 BASE_LIBS = libbase.a $(YAML_LIBS) $(SYSTEMD_LIBS) $(JSON_LIBS) -lm
-GATEWAY_LIBS = libflowgate.a $(BASE_LIBS) $(MODBUS_LIBS) $(SQLITE_LIBS) $(PAHO_LIBS)
+GATEWAY_LIBS = libflowgate.a $(BASE_LIBS) $(MODBUS_LIBS) $(SQLITE_LIBS) $(PAHO_LIBS) $(CRYPTO_LIBS)
 
 # Unit tests: one program a file under tests/unit/, sharing libtestsupport.a.
 check_LIBRARIES = libtestsupport.a
@@ -27,18 +28,14 @@ EXTRA_DIST = LICENSE
 CLEANFILES =
 
 include src/base/local.mk
-include src/base/yaml/local.mk
 include src/profile/local.mk
 include src/line/local.mk
 include src/config/local.mk
 include src/meter/local.mk
-include src/meter/history/local.mk
 include src/bus/local.mk
 include src/store/local.mk
-include src/mqtt/link/local.mk
 include src/mqtt/local.mk
 include src/daemon/local.mk
 include src/cli/local.mk
-include src/cli/scan/local.mk
 include src/sim/local.mk
 include install.mk

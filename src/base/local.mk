@@ -1,9 +1,23 @@
 libbase_a_SOURCES += \
+	src/base/calendar.c src/base/calendar.h \
 	src/base/clock.c src/base/clock.h \
+	src/base/decimal.c src/base/decimal.h \
 	src/base/error.c src/base/error.h \
 	src/base/log.c src/base/log.h \
 	src/base/memory.c src/base/memory.h \
+	src/base/pool.c src/base/pool.h \
 	src/base/queue.c src/base/queue.h \
-	src/base/text.c src/base/text.h
+	src/base/text.c src/base/text.h \
+	src/base/zone.h \
+	src/base/yaml/document.c src/base/yaml/document.h \
+	src/base/yaml/node.c src/base/yaml/node.h \
+	src/base/yaml/number.c \
+	src/base/yaml/source.c src/base/yaml/source.h \
+	src/base/yaml/tree.c src/base/yaml/tree.h \
+	src/base/zone/convert.c \
+	src/base/zone/load.c \
+	src/base/zone/rule.c src/base/zone/rule.h \
+	src/base/zone/scan.h \
+	src/base/zone/tzif.c src/base/zone/tzif.h
 
-check_PROGRAMS += tests/unit/test_base
+check_PROGRAMS += tests/unit/test_base tests/unit/test_yaml tests/unit/test_zone

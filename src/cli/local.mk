@@ -5,33 +5,47 @@ flowgate_LDADD = $(GATEWAY_LIBS)
 libflowgate_a_SOURCES += \
 	src/cli/arguments.c src/cli/arguments.h \
 	src/cli/backup.c \
+	src/cli/check.c \
 	src/cli/complete.c \
 	src/cli/configuration.h \
+	src/cli/get.c \
+	src/cli/help.c src/cli/help.h \
+	src/cli/history.c \
+	src/cli/models.c \
+	src/cli/restore.c \
+	src/cli/run.c \
+	src/cli/set.c \
+	src/cli/status.c \
+	src/cli/subcommand.c src/cli/subcommand.h \
+	src/cli/table.c src/cli/table.h \
+	src/cli/terminal.c src/cli/terminal.h \
+	src/cli/watch.c \
 	src/cli/dialogue/dialogue.c src/cli/dialogue/dialogue.h \
 	src/cli/dialogue/direct.c src/cli/dialogue/direct.h \
 	src/cli/dialogue/notice.c src/cli/dialogue/notice.h \
 	src/cli/dialogue/passage.c src/cli/dialogue/passage.h \
 	src/cli/dialogue/remote.c src/cli/dialogue/remote.h \
 	src/cli/dialogue/waiter.c src/cli/dialogue/waiter.h \
-	src/cli/get.c \
-	src/cli/help.c src/cli/help.h \
-	src/cli/history.c \
+	src/cli/models/details.c src/cli/models/details.h \
+	src/cli/models/json.c \
+	src/cli/models/page.c src/cli/models/page.h \
+	src/cli/models/reference.c src/cli/models/reference.h \
 	src/cli/output/columns.c src/cli/output/columns.h \
 	src/cli/output/csv.c src/cli/output/csv.h \
 	src/cli/output/result.c src/cli/output/result.h \
 	src/cli/output/sheet.c src/cli/output/sheet.h \
-	src/cli/restore.c \
-	src/cli/run.c \
-	src/cli/set.c \
+	src/cli/scan/asker.c src/cli/scan/asker.h \
+	src/cli/scan/identify.c src/cli/scan/identify.h \
+	src/cli/scan/listing.c src/cli/scan/listing.h \
+	src/cli/scan/report.c src/cli/scan/report.h \
+	src/cli/scan/scan.c \
+	src/cli/scan/scope.c src/cli/scan/scope.h \
+	src/cli/scan/search.c src/cli/scan/search.h \
+	src/cli/scan/sweep.c src/cli/scan/sweep.h \
 	src/cli/settings/backup_file.c src/cli/settings/backup_file.h \
 	src/cli/settings/difference.c src/cli/settings/difference.h \
 	src/cli/settings/difference_print.c src/cli/settings/difference_print.h \
-	src/cli/settings/settings.c src/cli/settings/settings.h \
-	src/cli/status.c \
-	src/cli/subcommand.c src/cli/subcommand.h \
-	src/cli/table.c src/cli/table.h \
-	src/cli/terminal.c src/cli/terminal.h \
-	src/cli/watch.c
+	src/cli/settings/settings.c src/cli/settings/settings.h
 
 check_PROGRAMS += tests/unit/test_cli_output tests/unit/test_cli_restore
 dist_man_MANS += docs/man/flowgate.1

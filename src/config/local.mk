@@ -1,5 +1,4 @@
 libflowgate_a_SOURCES += \
-	src/cli/check.c \
 	src/config/bus.c src/config/bus.h \
 	src/config/compare.c \
 	src/config/config.c src/config/config.h \

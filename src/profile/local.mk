@@ -1,11 +1,4 @@
-libbase_a_SOURCES += src/base/decimal.c src/base/decimal.h
-
 libflowgate_a_SOURCES += \
-	src/cli/models.c \
-	src/cli/models/details.c src/cli/models/details.h \
-	src/cli/models/json.c \
-	src/cli/models/page.c src/cli/models/page.h \
-	src/cli/models/reference.c src/cli/models/reference.h \
 	src/profile/catalog.c src/profile/catalog.h \
 	src/profile/clue.c src/profile/clue.h \
 	src/profile/codec.c src/profile/codec.h \
@@ -14,6 +7,14 @@ libflowgate_a_SOURCES += \
 	src/profile/encode.c src/profile/encode.h \
 	src/profile/format.c src/profile/format.h \
 	src/profile/image.c src/profile/image.h \
+	src/profile/plan.c src/profile/plan.h \
+	src/profile/point_set.c src/profile/point_set.h \
+	src/profile/profile.c src/profile/profile.h \
+	src/profile/rate.c \
+	src/profile/rules.h \
+	src/profile/value.c src/profile/value.h \
+	src/profile/variant.c \
+	src/profile/wire.c src/profile/wire.h \
 	src/profile/load/choices.c \
 	src/profile/load/clues.c \
 	src/profile/load/conditions.c \
@@ -25,15 +26,7 @@ libflowgate_a_SOURCES += \
 	src/profile/load/points.c \
 	src/profile/load/procedures.c \
 	src/profile/load/scalars.c \
-	src/profile/load/variants.c \
-	src/profile/plan.c src/profile/plan.h \
-	src/profile/point_set.c src/profile/point_set.h \
-	src/profile/profile.c src/profile/profile.h \
-	src/profile/rate.c \
-	src/profile/rules.h \
-	src/profile/value.c src/profile/value.h \
-	src/profile/variant.c \
-	src/profile/wire.c src/profile/wire.h
+	src/profile/load/variants.c
 
 # A program that is not installed finds the profiles through a link beside it.
 PROFILE_LINKS = flowgate-profiles tests/unit/flowgate-profiles tests/fuzz/flowgate-profiles

@@ -6,6 +6,8 @@ libflowgate_a_SOURCES += \
 	src/store/store.c src/store/store.h
 
 libtestsupport_a_SOURCES += \
-	tests/unit/support/log_record.c tests/unit/support/log_record.h \
-	tests/unit/support/state_folder.c tests/unit/support/state_folder.h
+	tests/unit/support/log_record.c \
+	tests/unit/support/log_record.h \
+	tests/unit/support/state_folder.c \
+	tests/unit/support/state_folder.h
 check_PROGRAMS += tests/unit/test_spool tests/unit/test_store
