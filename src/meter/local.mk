@@ -13,7 +13,7 @@ libflowgate_a_SOURCES += \
 	src/meter/refresh.c src/meter/refresh.h \
 	src/meter/saving.c src/meter/saving.h \
 	src/meter/state.c src/meter/state.h \
-	src/meter/totals.c src/meter/totals.h \
+	src/meter/sample.c src/meter/sample.h \
 	src/meter/history/anchor.c \
 	src/meter/history/begin.c \
 	src/meter/history/cursor.c src/meter/history/cursor.h \

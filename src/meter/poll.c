@@ -189,7 +189,8 @@ static void judge_readings(Poll *poll, MeterState *state, const Reply *reply)
 
     const bool jumps = poll->published.image && totals_find_jump(&poll->published, &now);
     const bool follows = poll->published.image && !jumps;
-    if (follows && totals_reveal_scale(&poll->published, &now)) {
+    if (follows && totals_reveal_scale(&poll->published, &now) &&
+        !readings_suggest_new_unit(&poll->published, &now)) {
         publish(poll, state, reply);
     } else if (confirms_held(poll, &now)) {
         log_confirmed_fall(poll, state, &now);

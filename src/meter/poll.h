@@ -5,7 +5,7 @@
 #pragma once
 
 #include "meter/read_pass.h"
-#include "meter/totals.h"
+#include "meter/sample.h"
 
 typedef enum { POLL_IDLE, POLL_READINGS, POLL_SCALES } PollPhase;
 

@@ -103,6 +103,19 @@ def test_a_unit_changed_at_the_keys_is_noticed_after_the_silence_that_they_cause
         assert state.json["units"]["flow"] == ("L/h" if state.json["flow"] == 12500 else "m³/h")
 
 
+def test_a_unit_changed_at_the_keys_between_two_polls_is_noticed_by_the_number(make_rig):
+    rig = make_rig([SimMeter("water", "dwyer-uxf3", frozen=True)], sim={"paced": False},
+                   timeout="2s", interval="100ms")
+    flows = {"L/min": 12500 / 60, "m³/d": 300, "L/s": 12500 / 3600, "m³/h": 12.5}
+    for code, unit in zip([1, 9, 0, 8], flows):
+        since = rig.client.mark()
+        rig.sim.set("water", 0x0004, code)
+        rig.client.wait_for("water/state", lambda state: state.json["units"]["flow"] == unit,
+                            since=since)
+    for state in rig.client.messages("water/state"):
+        assert state.json["flow"] == pytest.approx(flows[state.json["units"]["flow"]])
+
+
 def test_a_refused_block_costs_only_the_points_that_the_meter_lacks(make_rig):
     rig = make_rig([SimMeter("boiler", "aichi-ux-uz", frozen=True, has_conversion=False)],
                    start=False, sim={"paced": False}, standby="1ms", timeout="2s")

@@ -1,4 +1,4 @@
-#include "meter/totals.h"
+#include "meter/sample.h"
 
 #include <math.h>
 
@@ -11,6 +11,9 @@ static const double update_lag_s = 5.0;
 /* Far from a lost digit or a zero, yet a meter whose totals outrun its flow still gets through. */
 static const double agreement_tolerance = 0.1;
 
+/* A little less than the step between the closest units in use, L/min and m³/d. */
+static const double unit_step_min = 1.4;
+
 typedef struct {
     double before, after;
     double rise_max; /* NaN if no flow is known to feed this total */
@@ -22,13 +25,17 @@ void sample_replace(Sample *sample, const Image *image, int64_t taken_us)
     *sample = (Sample){image ? image_copy(image) : NULL, taken_us};
 }
 
+static bool is_total(const Point *point)
+{
+    return point->role == ROLE_TOTAL || point->role == ROLE_RESETTABLE_TOTAL;
+}
+
 static const Point *next_total(const Sample *sample, const Point *previous)
 {
     const Profile *profile = image_profile(sample->image);
     for (size_t i = previous ? previous->index + 1 : 0; i < profile->point_count; i++) {
         const Point *point = &profile->points[i];
-        const bool is_total = point->role == ROLE_TOTAL || point->role == ROLE_RESETTABLE_TOTAL;
-        if (is_total && point->kind == POINT_READING)
+        if (is_total(point) && point->kind == POINT_READING)
             return point;
     }
     return NULL;
@@ -79,6 +86,22 @@ bool totals_reveal_scale(const Sample *before, const Sample *after)
         at_stake |= step.after > 0;
     }
     return !at_stake;
+}
+
+bool readings_suggest_new_unit(const Sample *before, const Sample *after)
+{
+    const Profile *profile = image_profile(after->image);
+    FOR_EACH_POINT (i, profile->of_kind[POINT_READING]) {
+        const Point *point = &profile->points[i];
+        if (is_total(point) || points_empty(point->deciders))
+            continue;
+        const Value old = image_value(before->image, point);
+        const Value new = image_value(after->image, point);
+        const double was = fabs(value_to_double(&old)), is = fabs(value_to_double(&new));
+        if (is > 0 && (is > was * unit_step_min || was > is * unit_step_min))
+            return true;
+    }
+    return false;
 }
 
 bool totals_agree(const Sample *first, const Sample *second)

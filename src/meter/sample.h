@@ -1,4 +1,4 @@
-/* Judges whether the totals of one poll can follow from those of an earlier one. */
+/* Judges whether the values of one poll can follow from those of an earlier one. */
 #pragma once
 
 #include "profile/image.h"
@@ -15,5 +15,7 @@ void sample_replace(Sample *sample, const Image *image, int64_t taken_us);
 const Point *totals_find_jump(const Sample *before, const Sample *after);
 /* Whether a wrong scale would show as a jump. It need not while all totals are tiny. */
 bool totals_reveal_scale(const Sample *before, const Sample *after);
+/* Whether a reading with a variable unit, totals aside, changed as a new unit would change it. */
+bool readings_suggest_new_unit(const Sample *before, const Sample *after);
 /* Whether a second look, just after the first, found much the same. */
 bool totals_agree(const Sample *first, const Sample *second);
