@@ -67,7 +67,7 @@ class Client:
         self.paho = mqtt.Client(f"test-{uuid.uuid4().hex[:16]}", protocol=mqtt.MQTTv5)
         if username is not None:
             self.paho.username_pw_set(username, password)
-        self.paho.reconnect_delay_set(0.1, 0.1)  # type: ignore[arg-type]
+        self.paho.reconnect_delay_set(0.1, 0.1)
         self.paho.on_connect = self._subscribe
         self.paho.on_subscribe = lambda *_: self._subscribed.set()
         self.paho.on_disconnect = lambda *_: self._subscribed.clear()
