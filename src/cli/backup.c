@@ -1,19 +1,19 @@
-#include "cli/dialogue/dialogue.h"
+#include "cli/conversation/conversation.h"
 #include "cli/settings/backup_file.h"
 
-static Status back_up(Dialogue *dialogue, const Invocation *invocation)
+static Status back_up(Conversation *conversation, const Invocation *invocation)
 {
     Error error;
-    AUTO(json_object_put) json_object *result = dialogue_read_settings(dialogue, &error);
+    AUTO(json_object_put) json_object *result = conversation_read_settings(conversation, &error);
     if (!result)
-        return dialogue_fail(dialogue, &error);
-    backup_print(dialogue_meter(dialogue, 0), result, invocation->json);
+        return conversation_fail(conversation, &error);
+    backup_print(conversation_meter(conversation, 0), result, invocation->json);
     return STATUS_DONE;
 }
 
 static Status run(const Invocation *invocation)
 {
-    return dialogue_run(invocation, 1, back_up);
+    return conversation_run(invocation, 1, back_up);
 }
 
 const Subcommand subcommand_backup = {

@@ -1,21 +1,21 @@
 #include "cli/output/result.h"
 
-static Status get(Dialogue *dialogue, const Invocation *invocation)
+static Status get(Conversation *conversation, const Invocation *invocation)
 {
     static const char *const by_default[] = {"readings", "settings", "diagnostics"};
     const size_t name_count = invocation->operand_count - 1;
     const char *const *names = (const char *const *)invocation->operands + 1;
     Error error;
     AUTO(json_object_put)
-    json_object *result =
-        name_count > 0 ? dialogue_get(dialogue, names, name_count, &error)
-                       : dialogue_get(dialogue, by_default, ARRAY_LENGTH(by_default), &error);
-    return result_show(dialogue, result, &error, invocation->json);
+    json_object *result = name_count > 0 ? conversation_get(conversation, names, name_count, &error)
+                                         : conversation_get(conversation, by_default,
+                                                            ARRAY_LENGTH(by_default), &error);
+    return result_show(conversation, result, &error, invocation->json);
 }
 
 static Status run(const Invocation *invocation)
 {
-    return dialogue_run(invocation, 1, get);
+    return conversation_run(invocation, 1, get);
 }
 
 const Subcommand subcommand_get = {

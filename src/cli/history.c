@@ -1,11 +1,11 @@
 #include <inttypes.h>
 
-#include "cli/dialogue/dialogue.h"
+#include "cli/conversation/conversation.h"
 #include "cli/output/sheet.h"
 #include "cli/terminal.h"
 
 typedef struct {
-    Dialogue *dialogue;
+    Conversation *conversation;
     Sheet *sheet;
     int64_t last_number; /* records are numbered from 1 */
     int64_t printed;
@@ -39,7 +39,7 @@ static void hear(void *context, const Notice *notice)
     sheet_add(download->sheet, notice->meter, notice->payload);
     download->output_is_gone = !sheet_print(download->sheet);
     if (download->output_is_gone)
-        dialogue_stop(download->dialogue);
+        conversation_stop(download->conversation);
     show_progress(download, json_object_get_int64(member_get(progress, "of")));
 }
 
@@ -68,9 +68,9 @@ static bool check_complete(const Download *download, json_object *result, Error 
     return true;
 }
 
-static Status download_history(Dialogue *dialogue, const Invocation *invocation)
+static Status download_history(Conversation *conversation, const Invocation *invocation)
 {
-    const MeterConfig *meter = dialogue_meter(dialogue, 0);
+    const MeterConfig *meter = conversation_meter(conversation, 0);
     AUTO(json_object_put) json_object *request = json_object_new_object();
     SheetFormat format = SHEET_TABLE;
     if (!sheet_choose_format(invocation, &format) ||
@@ -79,15 +79,15 @@ static Status download_history(Dialogue *dialogue, const Invocation *invocation)
         return STATUS_USAGE;
 
     AUTO(sheet_free) Sheet *sheet = sheet_new((SheetOptions){.format = format});
-    Download download = {.dialogue = dialogue, .sheet = sheet};
+    Download download = {.conversation = conversation, .sheet = sheet};
     Error error;
     AUTO(json_object_put)
-    json_object *result =
-        dialogue_ask(dialogue, "history/get", request, &(Listener){hear, &download}, &error);
+    json_object *result = conversation_ask(conversation, "history/get", request,
+                                           &(Listener){hear, &download}, &error);
     if (download.output_is_gone)
         return STATUS_DONE; /* `main` tells a full disk from a reader that had enough */
     if (!result || !result_check(result, &error) || !check_complete(&download, result, &error))
-        return dialogue_fail(dialogue, &error);
+        return conversation_fail(conversation, &error);
     if (download.printed == 0)
         report_note("%s has no records for that time", meter->name);
     return STATUS_DONE;
@@ -95,7 +95,7 @@ static Status download_history(Dialogue *dialogue, const Invocation *invocation)
 
 static Status run(const Invocation *invocation)
 {
-    return dialogue_run(invocation, 1, download_history);
+    return conversation_run(invocation, 1, download_history);
 }
 
 const Subcommand subcommand_history = {

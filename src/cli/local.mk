@@ -20,12 +20,15 @@ libflowgate_a_SOURCES += \
 	src/cli/table.c src/cli/table.h \
 	src/cli/terminal.c src/cli/terminal.h \
 	src/cli/watch.c \
-	src/cli/dialogue/dialogue.c src/cli/dialogue/dialogue.h \
-	src/cli/dialogue/direct.c src/cli/dialogue/direct.h \
-	src/cli/dialogue/notice.c src/cli/dialogue/notice.h \
-	src/cli/dialogue/passage.c src/cli/dialogue/passage.h \
-	src/cli/dialogue/remote.c src/cli/dialogue/remote.h \
-	src/cli/dialogue/waiter.c src/cli/dialogue/waiter.h \
+	src/cli/conversation/asking.c \
+	src/cli/conversation/conversation.c src/cli/conversation/conversation.h \
+	src/cli/conversation/direct.c src/cli/conversation/direct.h \
+	src/cli/conversation/notice.c src/cli/conversation/notice.h \
+	src/cli/conversation/passage.c src/cli/conversation/passage.h \
+	src/cli/conversation/remote.c src/cli/conversation/remote.h \
+	src/cli/conversation/state.h \
+	src/cli/conversation/waiter.c src/cli/conversation/waiter.h \
+	src/cli/conversation/watching.c \
 	src/cli/models/details.c src/cli/models/details.h \
 	src/cli/models/json.c \
 	src/cli/models/page.c src/cli/models/page.h \

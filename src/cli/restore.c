@@ -1,5 +1,5 @@
 #include "base/text.h"
-#include "cli/dialogue/dialogue.h"
+#include "cli/conversation/conversation.h"
 #include "cli/settings/difference_print.h"
 
 /* Nothing is written unless all can be: half a set of settings may measure wrongly. */
@@ -30,14 +30,15 @@ static bool check_answer(const Question *question, const Error *silence, Error *
 }
 
 /* A result that is an error leaves a way to the meter, so it is worth one more try. */
-static bool make_sure_of(Dialogue *dialogue, const Question *restart, const Error *silence,
+static bool make_sure_of(Conversation *conversation, const Question *restart, const Error *silence,
                          Error *error)
 {
     if (check_answer(restart, silence, error))
         return true;
     AUTO(json_object_put)
-    json_object *result =
-        restart->result ? dialogue_ask(dialogue, "set", restart->request, NULL, error) : NULL;
+    json_object *result = restart->result
+                              ? conversation_ask(conversation, "set", restart->request, NULL, error)
+                              : NULL;
     return result && result_check(result, error);
 }
 
@@ -46,9 +47,9 @@ static bool make_sure_of(Dialogue *dialogue, const Question *restart, const Erro
  * right behind it: so it shares the store, and the service carries it out even if we are gone by
  * then.
  */
-static Status write_differences(Dialogue *dialogue, const Differences *differences)
+static Status write_differences(Conversation *conversation, const Differences *differences)
 {
-    const MeterConfig *meter = dialogue_meter(dialogue, 0);
+    const MeterConfig *meter = conversation_meter(conversation, 0);
     const Point *totaliser = differences->totaliser;
     AUTO(json_object_put) json_object *writes = json_object_new_object();
     AUTO(json_object_put) json_object *restart = json_object_new_object();
@@ -63,12 +64,13 @@ static Status write_differences(Dialogue *dialogue, const Differences *differenc
 
     Question questions[] = {{.request = writes}, {.request = restart}};
     Error silence, error;
-    dialogue_set_all(dialogue, questions, totaliser ? 2 : 1, &silence);
-    Status status = check_answer(&questions[0], &silence, &error) ? STATUS_DONE
-                                                                  : dialogue_fail(dialogue, &error);
-    if (totaliser && !make_sure_of(dialogue, &questions[1], &silence, &error)) {
+    conversation_set_all(conversation, questions, totaliser ? 2 : 1, &silence);
+    Status status = check_answer(&questions[0], &silence, &error)
+                        ? STATUS_DONE
+                        : conversation_fail(conversation, &error);
+    if (totaliser && !make_sure_of(conversation, &questions[1], &silence, &error)) {
         if (status == STATUS_DONE)
-            dialogue_fail(dialogue, &error);
+            conversation_fail(conversation, &error);
         status = report_failure("the totaliser may still be stopped: run 'flowgate set %s %s=%s'",
                                 meter->name, totaliser->name, differences->final_value);
     }
@@ -78,11 +80,11 @@ static Status write_differences(Dialogue *dialogue, const Differences *differenc
 }
 
 /* A write may have had an effect that the profile does not know of. */
-static Status verify(Dialogue *dialogue, const Backup *backup)
+static Status verify(Conversation *conversation, const Backup *backup)
 {
-    const MeterConfig *meter = dialogue_meter(dialogue, 0);
+    const MeterConfig *meter = conversation_meter(conversation, 0);
     Error error;
-    AUTO(json_object_put) json_object *result = dialogue_read_settings(dialogue, &error);
+    AUTO(json_object_put) json_object *result = conversation_read_settings(conversation, &error);
     AUTO(free) Differences *left = result ? differences_find(meter, backup, result, &error) : NULL;
     if (!left)
         return report_failure("%s: written, but not checked: %s", meter->name, error.text);
@@ -99,16 +101,16 @@ static Status verify(Dialogue *dialogue, const Backup *backup)
     return STATUS_DONE;
 }
 
-static Status restore(Dialogue *dialogue, const Invocation *invocation)
+static Status restore(Conversation *conversation, const Invocation *invocation)
 {
-    const MeterConfig *meter = dialogue_meter(dialogue, 0);
+    const MeterConfig *meter = conversation_meter(conversation, 0);
     Error error;
     AUTO(backup_free) Backup *backup = backup_load(invocation->operands[1], meter, &error);
     if (!backup)
         return report_failure("%s", error.text);
-    AUTO(json_object_put) json_object *result = dialogue_read_settings(dialogue, &error);
+    AUTO(json_object_put) json_object *result = conversation_read_settings(conversation, &error);
     if (!result)
-        return dialogue_fail(dialogue, &error);
+        return conversation_fail(conversation, &error);
     AUTO(free) Differences *differences = differences_find(meter, backup, result, &error);
     if (!differences)
         return report_failure("%s", error.text);
@@ -127,16 +129,16 @@ static Status restore(Dialogue *dialogue, const Invocation *invocation)
     }
     if (!is_allowed)
         return report_failure("%s: nothing was written: %s", meter->name, error.text);
-    const Status status = write_differences(dialogue, differences);
+    const Status status = write_differences(conversation, differences);
     if (status != STATUS_DONE)
         return report_failure("%s may be partly restored; --dry-run shows what is left",
                               meter->name);
-    return verify(dialogue, backup);
+    return verify(conversation, backup);
 }
 
 static Status run(const Invocation *invocation)
 {
-    return dialogue_run(invocation, 1, restore);
+    return conversation_run(invocation, 1, restore);
 }
 
 const Subcommand subcommand_restore = {

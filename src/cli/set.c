@@ -30,9 +30,9 @@ static void remind_of_move(const MeterConfig *meter, json_object *result, PointR
                     json_object_get_string(value));
 }
 
-static Status set(Dialogue *dialogue, const Invocation *invocation)
+static Status set(Conversation *conversation, const Invocation *invocation)
 {
-    const MeterConfig *meter = dialogue_meter(dialogue, 0);
+    const MeterConfig *meter = conversation_meter(conversation, 0);
     AUTO(json_object_put) json_object *request = json_object_new_object();
     for (size_t i = 1; i < invocation->operand_count; i++) {
         const Status status = add_assignment(request, meter->profile, invocation->operands[i]);
@@ -41,8 +41,8 @@ static Status set(Dialogue *dialogue, const Invocation *invocation)
     }
     Error error;
     AUTO(json_object_put)
-    json_object *result = dialogue_ask(dialogue, "set", request, NULL, &error);
-    const Status status = result_show(dialogue, result, &error, invocation->json);
+    json_object *result = conversation_ask(conversation, "set", request, NULL, &error);
+    const Status status = result_show(conversation, result, &error, invocation->json);
     remind_of_move(meter, result, ROLE_ADDRESS, "address", meter->address);
     remind_of_move(meter, result, ROLE_BAUD, "baud", meter->line.baud);
     return status;
@@ -50,7 +50,7 @@ static Status set(Dialogue *dialogue, const Invocation *invocation)
 
 static Status run(const Invocation *invocation)
 {
-    return dialogue_run(invocation, 1, set);
+    return conversation_run(invocation, 1, set);
 }
 
 const Subcommand subcommand_set = {

@@ -3,7 +3,7 @@
 
 #include "base/text.h"
 #include "cli/configuration.h"
-#include "cli/dialogue/remote.h"
+#include "cli/conversation/remote.h"
 #include "cli/table.h"
 
 static void keep_state(void *context, const Notice *notice)

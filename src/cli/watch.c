@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "cli/dialogue/dialogue.h"
+#include "cli/conversation/conversation.h"
 #include "cli/output/sheet.h"
 #include "cli/terminal.h"
 
@@ -16,7 +16,7 @@ typedef struct {
 } Watched;
 
 typedef struct {
-    Dialogue *dialogue;
+    Conversation *conversation;
     Sheet *sheet;
     size_t meter_count;
     Watched *meters;
@@ -50,7 +50,7 @@ static void add_reading(Watch *watch, Watched *watched, json_object *state)
     text_copy(watched->last_time.text, sizeof watched->last_time.text, time);
     sheet_add(watch->sheet, watched->meter, state);
     if (--watch->readings_left == 0)
-        dialogue_stop(watch->dialogue);
+        conversation_stop(watch->conversation);
 }
 
 static Watched *find_watched(const Watch *watch, const MeterConfig *meter)
@@ -73,7 +73,7 @@ static void hear(void *context, const Notice *notice)
     if (knows_all_meters(watch))
         watch->heading_due_us = 0;
     if (clock_monotonic_us() >= watch->heading_due_us && !sheet_print(watch->sheet))
-        dialogue_stop(watch->dialogue);
+        conversation_stop(watch->conversation);
 }
 
 static bool parse_count(const char *text, uint64_t *count)
@@ -83,11 +83,11 @@ static bool parse_count(const char *text, uint64_t *count)
     return !text || (text[strspn(text, "0123456789")] == '\0' && errno == 0 && *count > 0);
 }
 
-static Status watch_meters(Dialogue *dialogue, const Invocation *invocation)
+static Status watch_meters(Conversation *conversation, const Invocation *invocation)
 {
     const size_t count = invocation->operand_count;
     AUTO(free) Watched *meters = memory_new(count, sizeof *meters);
-    Watch watch = {.dialogue = dialogue, .meter_count = count, .meters = meters};
+    Watch watch = {.conversation = conversation, .meter_count = count, .meters = meters};
     SheetFormat format = SHEET_TABLE;
     if (!sheet_choose_format(invocation, &format))
         return STATUS_USAGE;
@@ -96,7 +96,7 @@ static Status watch_meters(Dialogue *dialogue, const Invocation *invocation)
                             invocation_flag(invocation, "count"));
     SheetOptions options = {format, count > 1 ? strlen("meter") : 0, .is_live = true};
     for (size_t i = 0; i < count; i++) {
-        const MeterConfig *meter = meters[i].meter = dialogue_meter(dialogue, i);
+        const MeterConfig *meter = meters[i].meter = conversation_meter(conversation, i);
         if (find_watched(&watch, meter) != &meters[i])
             return report_usage(&subcommand_watch, "%s is given twice", meter->name);
         if (count > 1 && strlen(meter->name) > options.name_width)
@@ -106,7 +106,7 @@ static Status watch_meters(Dialogue *dialogue, const Invocation *invocation)
     watch.heading_due_us = format == SHEET_JSON ? 0 : clock_monotonic_us() + HEADING_WAIT_US;
 
     Error error;
-    if (!dialogue_watch(dialogue, (Listener){hear, &watch}, &error))
+    if (!conversation_watch(conversation, (Listener){hear, &watch}, &error))
         return report_failure("%s", error.text);
     sheet_print(sheet);
     return STATUS_DONE;
@@ -114,7 +114,7 @@ static Status watch_meters(Dialogue *dialogue, const Invocation *invocation)
 
 static Status run(const Invocation *invocation)
 {
-    return dialogue_run(invocation, invocation->operand_count, watch_meters);
+    return conversation_run(invocation, invocation->operand_count, watch_meters);
 }
 
 const Subcommand subcommand_watch = {

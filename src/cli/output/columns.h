@@ -1,7 +1,7 @@
 /* The value columns of a sheet. A column is a name in one unit. */
 #pragma once
 
-#include "cli/dialogue/notice.h"
+#include "cli/conversation/notice.h"
 
 typedef struct {
     const char *name;

@@ -17,15 +17,16 @@ static void print_values(json_object *result)
     table_print(table, stdout);
 }
 
-Status result_show(const Dialogue *dialogue, json_object *result, const Error *error, bool as_json)
+Status result_show(const Conversation *conversation, json_object *result, const Error *error,
+                   bool as_json)
 {
     if (!result)
-        return dialogue_fail(dialogue, error);
+        return conversation_fail(conversation, error);
     json_object_object_del(result, "id");
     if (as_json)
         puts(payload_text(result));
     else
         print_values(result);
     Error failure;
-    return result_check(result, &failure) ? STATUS_DONE : dialogue_fail(dialogue, &failure);
+    return result_check(result, &failure) ? STATUS_DONE : conversation_fail(conversation, &failure);
 }

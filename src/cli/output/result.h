@@ -1,7 +1,8 @@
 /* A command's result, as `get` and `set` show it. */
 #pragma once
 
-#include "cli/dialogue/dialogue.h"
+#include "cli/conversation/conversation.h"
 
 /* Prints the values, reports a failure, and gives the exit status. `error` is for a NULL result. */
-Status result_show(const Dialogue *dialogue, json_object *result, const Error *error, bool as_json);
+Status result_show(const Conversation *conversation, json_object *result, const Error *error,
+                   bool as_json);

@@ -1,7 +1,7 @@
 /* Readings or records on standard output as they come: a table, CSV or JSON lines. */
 #pragma once
 
-#include "cli/dialogue/notice.h"
+#include "cli/conversation/notice.h"
 #include "cli/subcommand.h"
 
 typedef struct Sheet Sheet;

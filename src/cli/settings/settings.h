@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/yaml/node.h"
-#include "cli/dialogue/notice.h"
+#include "cli/conversation/notice.h"
 
 #define NOT_IN_USE "not in use"
 

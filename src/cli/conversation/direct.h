@@ -2,8 +2,8 @@
 #pragma once
 
 #include "bus/bus.h"
-#include "cli/dialogue/notice.h"
-#include "cli/dialogue/waiter.h"
+#include "cli/conversation/notice.h"
+#include "cli/conversation/waiter.h"
 
 typedef struct Direct Direct;
 

@@ -1,4 +1,4 @@
-#include "cli/dialogue/remote.h"
+#include "cli/conversation/remote.h"
 
 #include <string.h>
 

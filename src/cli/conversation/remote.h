@@ -1,8 +1,8 @@
 /* The running service, reached through the broker on a guest link that leaves its own alone. */
 #pragma once
 
-#include "cli/dialogue/notice.h"
-#include "cli/dialogue/waiter.h"
+#include "cli/conversation/notice.h"
+#include "cli/conversation/waiter.h"
 
 typedef struct Remote Remote;
 

@@ -1,4 +1,4 @@
-#include "cli/dialogue/waiter.h"
+#include "cli/conversation/waiter.h"
 
 #include <errno.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bus/bus.h"
-#include "cli/dialogue/remote.h"
+#include "cli/conversation/remote.h"
 
 typedef struct Passage Passage;
 

@@ -1,4 +1,4 @@
-#include "cli/dialogue/notice.h"
+#include "cli/conversation/notice.h"
 
 #include "base/text.h"
 

@@ -1,6 +1,6 @@
-#include "cli/dialogue/passage.h"
+#include "cli/conversation/passage.h"
 
-#include "cli/dialogue/direct.h"
+#include "cli/conversation/direct.h"
 
 typedef struct {
     const BusConfig *bus;

@@ -1,4 +1,4 @@
-#include "cli/dialogue/direct.h"
+#include "cli/conversation/direct.h"
 
 #include <poll.h>
 #include <string.h>

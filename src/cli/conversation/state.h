@@ -1,0 +1,29 @@
+/* What asking and watching share of a conversation. */
+#pragma once
+
+#include "cli/conversation/conversation.h"
+#include "cli/conversation/passage.h"
+
+struct Conversation {
+    const Config *config;
+    size_t meter_count;
+    const MeterConfig **meters;
+    Waiter *waiter;
+    Passage *passage; /* opened on first use */
+    Listener listener;
+    bool stopped;
+    bool has_written;
+    unsigned asked_count;
+
+    /* The commands that we wait for. */
+    size_t question_count;
+    Question *questions;
+    int64_t heard_us;
+};
+
+typedef void Hear(void *conversation, const Notice *notice);
+
+/* Opens the passage, unless it is open. `hear` then gets all that comes through it. */
+bool conversation_open(Conversation *conversation, Duty duty, Hear *hear, Error *error);
+/* Gives the notice to the subcommand's listener, unless that has heard enough. */
+void conversation_pass_on(const Conversation *conversation, const Notice *notice);
