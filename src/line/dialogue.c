@@ -190,14 +190,15 @@ int64_t dialogue_deadline_us(const Dialogue *dialogue)
                         dialogue->reply->started_us + query_limit_us(&dialogue->query));
 }
 
+/* Both the byte heard and the timer come late, so a rest up to the last byte would overshoot it. */
 int64_t dialogue_rest_until_us(const Dialogue *dialogue)
 {
     size_t have = dialogue->receiver.awaited_size;
     bool in_echo = dialogue->echo == ECHO_PRESENT && !dialogue->receiver.saw_echo;
     size_t whole = in_echo ? dialogue->frame.size : dialogue->frame.answer_size;
-    if (dialogue->transport != TRANSPORT_SERIAL || have == 0 || have + 1 >= whole)
+    if (dialogue->transport != TRANSPORT_SERIAL || have == 0 || have + 2 >= whole)
         return 0;
-    return dialogue->heard_us + wire_us(dialogue, whole - have);
+    return dialogue->heard_us + wire_us(dialogue, whole - have - 1);
 }
 
 static Outcome failure_of(const Dialogue *dialogue)

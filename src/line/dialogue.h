@@ -56,7 +56,7 @@ void dialogue_hear(Dialogue *dialogue, const uint8_t *bytes, size_t size, int64_
 bool dialogue_is_settled(const Dialogue *dialogue);
 /* When to give up, unless more is heard. */
 int64_t dialogue_deadline_us(const Dialogue *dialogue);
-/* The reply cannot be complete before this, so there is no need to wake for each of its bytes. */
+/* The reply's last byte but one is due then: there is no need to wake for each before it. */
 int64_t dialogue_rest_until_us(const Dialogue *dialogue);
 /* Completes the reply. */
 void dialogue_end(Dialogue *dialogue, Instant now);

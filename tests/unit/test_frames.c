@@ -154,6 +154,21 @@ START_TEST(pieces_may_run_past_the_timeout_and_the_last_ends_the_wait)
     ck_assert_int_eq(reply.response_us / US_PER_MS, 200 - 10);
 }
 
+START_TEST(the_rest_within_a_reply_ends_a_byte_early)
+{
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
+    const Query query = query_read(2, 0, 1);
+    const Bytes whole = bytes_from_hex(damping_reply);
+    Reply reply;
+    dialogue_begin(&wire->dialogue, &query, &reply, 0);
+
+    /* Three of seven bytes are heard, and three more take 3.125 ms. */
+    dialogue_hear(&wire->dialogue, whole.bytes, 3, 50000);
+    ck_assert_int_eq(dialogue_rest_until_us(&wire->dialogue), 53125);
+    dialogue_hear(&wire->dialogue, whole.bytes + 3, 3, 53400);
+    ck_assert_int_eq(dialogue_rest_until_us(&wire->dialogue), 0);
+}
+
 START_TEST(a_timeout_counts_from_the_end_of_the_query)
 {
     AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
@@ -257,6 +272,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_frame_before_the_first_query_is_ignored);
     tcase_add_test(tests, data_that_spells_a_frame_is_data);
     tcase_add_test(tests, pieces_may_run_past_the_timeout_and_the_last_ends_the_wait);
+    tcase_add_test(tests, the_rest_within_a_reply_ends_a_byte_early);
     tcase_add_test(tests, a_timeout_counts_from_the_end_of_the_query);
     tcase_add_test(tests, babble_ends_the_wait_even_if_it_looks_like_the_reply);
     tcase_add_test(tests, the_echo_of_a_write_is_not_its_reply);
