@@ -22,7 +22,7 @@ const char *invocation_flag(const Invocation *invocation, const char *name)
         if (text_equal(invocation->subcommand->flags[i].name, name))
             return invocation->flag_values[i];
     }
-    assert(!"the subcommand has no such flag");
+    assert(false && "the subcommand has no such flag");
     return NULL;
 }
 

@@ -174,10 +174,10 @@ Differences *differences_find(const MeterConfig *meter, const Backup *backup, js
                               Error *error)
 {
     AUTO(free) Differences *differences = memory_new(1, sizeof *differences);
-    Comparison comparison = {meter, backup, result, .differences = differences};
-    AUTO(image_free) Image *before = comparison.before = settings_to_image(meter, result, NULL);
-    AUTO(image_free)
-    Image *after = comparison.after = settings_to_image(meter, result, backup->values);
+    AUTO(image_free) Image *before = settings_to_image(meter, result, NULL);
+    AUTO(image_free) Image *after = settings_to_image(meter, result, backup->values);
+    Comparison comparison = {
+        meter, backup, result, .before = before, .after = after, .differences = differences};
     if (!find_writes(&comparison, error) || !find_rewrites(&comparison, error))
         return NULL;
     if (meter->access != ACCESS_READ_ONLY)

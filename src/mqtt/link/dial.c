@@ -54,7 +54,7 @@ static MQTTResponse send_connect(MQTTClient handle, MQTTClient_connectOptions *o
     options->cleanstart = options->MQTTVersion == MQTTVERSION_5;
     options->cleansession = !options->cleanstart;
     if (options->MQTTVersion != MQTTVERSION_5) {
-        response.reasonCode = MQTTClient_connect(handle, options);
+        response.reasonCode = (enum MQTTReasonCodes)MQTTClient_connect(handle, options);
         return response;
     }
     MQTTProperties properties = MQTTProperties_initializer;
@@ -127,7 +127,7 @@ static bool try_version(Dial *dial, int version)
 
     const int64_t start_us = clock_monotonic_us();
     const MQTTResponse response = connect_client(dial, handle, version);
-    attempt->code = response.reasonCode;
+    attempt->code = (int)response.reasonCode;
     attempt->timed_out = clock_monotonic_us() - start_us >= timeout_us(attempt->mqtt);
     if (attempt->code == MQTTCLIENT_SUCCESS) {
         const ClientTerms terms = read_terms(dial, version, response.properties);
