@@ -7,7 +7,6 @@ import statistics
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 from typing import Iterator, Literal
 
@@ -107,7 +106,6 @@ def answered_polls(stage: Stage, start: float, end: float) -> list[list[Exchange
              if start <= poll.time <= end] for simulator in stage.buses]
 
 
-@cache
 def observe(plant: Plant, poller: Poller, seconds: float) -> Observation:
     with stage_for(plant, "status") as stage:
         pid = start_polling(stage, plant, poller)
