@@ -45,7 +45,7 @@ START_TEST(a_full_download_costs_little_more_than_a_read_a_record)
         AUTO(logger_free) Logger *logger = logger_new((LogOrder)_i, capacities[i], "UTC");
         logger_add(logger, capacities[i] + 777);
         logger_start(logger, HISTORY_ALL);
-        ck_assert_uint_le(logger_settle(logger), (uint32_t)capacities[i] * 103 / 100);
+        ck_assert_uint_le(logger_settle(logger), (uint32_t)capacities[i] * 102 / 100);
         assert_heard(&logger->followed, 777, logger->written);
     }
 }

@@ -6,7 +6,7 @@
 
 #include "meter/history/survey.h"
 
-enum { BATCH_SIZE_FIRST = 4, BATCH_SIZE_MAX = 64 };
+enum { BATCH_SIZE_FIRST = 4, BATCH_SIZE_MAX = 128 };
 
 #define FROM_OLDEST INT64_MIN
 #define FROM_NEWEST INT64_MAX
