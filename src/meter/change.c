@@ -202,11 +202,13 @@ static void judge_write(Change *change, MeterState *state)
     }
 }
 
-/* All in the point's words, its side effects, and the settings whose meaning it decides. */
-static PointSet affected_points(const MeterState *state, const Point *point)
+/* All in the point's words, its side effects, and the reported points whose meaning it decides. */
+static PointSet affected_points(const Change *change, const MeterState *state)
 {
+    const Point *point = current_point(change);
     const PointSet self = points_union(points_only(point->index), point->mates);
-    const PointSet decided = points_common(state_decided_by(state, self), state_settings(state));
+    const PointSet reported = points_union(state_settings(state), change->touched);
+    const PointSet decided = points_common(state_decided_by(state, self), reported);
     return meter_clock_complete(state, points_union(points_union(self, point->changes), decided));
 }
 
@@ -225,7 +227,7 @@ static void take_write_reply(Change *change, MeterState *state, const Reply *rep
 
     /* Forgotten at once, so that no poll is decoded by a scale that the write has changed. */
     const PointSet affected =
-        points_common(affected_points(state, point), image_present(state->image));
+        points_common(affected_points(change, state), image_present(state->image));
     image_forget(state->image, affected);
     change->touched = points_union(change->touched, affected);
     change->phase = CHANGE_READING_BACK;

@@ -72,7 +72,10 @@ PointSet state_settings(const MeterState *state)
     return points_union(of_kind[POINT_SETTING], of_kind[POINT_IDENTITY]);
 }
 
-/* Words read under the old unit or scale would decode wrongly under the new one. */
+/*
+ * Words read under the old unit or scale would decode wrongly under the new one. A decider that
+ * was unknown counts as changed: it may have been forgotten because it was written.
+ */
 static void forget_what_changed_meaning(MeterState *state, const Image *before, PointSet fresh)
 {
     PointSet changed = {0};
@@ -80,7 +83,7 @@ static void forget_what_changed_meaning(MeterState *state, const Image *before, 
     FOR_EACH_POINT (i, compared) {
         const Value old = image_value(before, &state->profile->points[i]);
         const Value new = image_value(state->image, &state->profile->points[i]);
-        if (old.kind != VALUE_NULL && !value_equal(&old, &new))
+        if (!value_equal(&old, &new))
             points_add(&changed, i);
     }
     image_forget(state->image, points_without(state_decided_by(state, changed), fresh));

@@ -232,6 +232,27 @@ def test_total_settings_need_the_totaliser_stopped(make_rig):
     rig.client.wait_for("m/state", lambda state: state.json["units"]["total"] == "L")
 
 
+def test_a_result_gives_the_totals_in_the_unit_that_the_command_set_last(make_rig):
+    rig = make_rig([UXF3], **FAST)
+    rig.sim.measure("m", total=12.5)
+    result = rig.client.command("m/set", {"total_mode": "stop", "total_unit": "L"})
+    assert (result["values"]["total"], result["units"]["total"]) == (12500, "L")
+
+
+def test_a_diagnostic_from_before_a_write_is_not_decoded_by_the_new_scale(make_rig):
+    rig = make_rig([UX], **FAST)
+    rig.sim.measure("m", total=1234.5, trip_total=12.5)
+    before = rig.client.command("m/get", "diagnostics")["values"]
+    assert before == {"display_total": 1234.5, "display_trip_total": 12.5}
+
+    converts = rig.client.command("m/get", "conversion")["values"]["conversion"]
+    assert rig.client.command("m/set", {"conversion": not converts})["status"] == "ok"
+    since = rig.client.mark()
+    rig.client.command("m/get", "display_trip_total")
+    after = rig.client.wait_for("m/diagnostics", since=since).json
+    assert after == {"display_total": None, "display_trip_total": 12.5}
+
+
 def test_a_value_is_checked_by_the_unit_system_that_the_same_command_sets(make_rig):
     rig = make_rig([UXF3], **FAST)
     result = rig.client.command("m/set", {"outside_diameter": 4.5001, "flow_unit": "gal/min",
