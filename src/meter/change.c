@@ -202,13 +202,11 @@ static void judge_write(Change *change, MeterState *state)
     }
 }
 
-/* All in the point's words, its side effects, and the reported points whose meaning it decides. */
-static PointSet affected_points(const Change *change, const MeterState *state)
+/* All in the point's words, its side effects, and the settings whose meaning it decides. */
+static PointSet affected_points(const MeterState *state, const Point *point)
 {
-    const Point *point = current_point(change);
     const PointSet self = points_union(points_only(point->index), point->mates);
-    const PointSet reported = points_union(state_settings(state), change->touched);
-    const PointSet decided = points_common(state_decided_by(state, self), reported);
+    const PointSet decided = points_common(state_decided_by(state, self), state_settings(state));
     return meter_clock_complete(state, points_union(points_union(self, point->changes), decided));
 }
 
@@ -225,9 +223,11 @@ static void take_write_reply(Change *change, MeterState *state, const Reply *rep
                        change->fate == WRITE_ACKNOWLEDGED);
     }
 
+    /* A total that an earlier write put into the result may follow this one too. */
+    const PointSet measured = points_without(change->touched, state_settings(state));
+    const PointSet affected = points_common(points_union(affected_points(state, point), measured),
+                                            image_present(state->image));
     /* Forgotten at once, so that no poll is decoded by a scale that the write has changed. */
-    const PointSet affected =
-        points_common(affected_points(change, state), image_present(state->image));
     image_forget(state->image, affected);
     change->touched = points_union(change->touched, affected);
     change->phase = CHANGE_READING_BACK;

@@ -32,11 +32,11 @@ static Query query_from(Protocol protocol, uint8_t choice)
         {FUNCTION_READ_INPUT, 0x0000, 125, 125, {0}}, {FUNCTION_WRITE_COIL, 0x0300, 1, 0, {0}},
         {FUNCTION_WRITE_ONE, 0x0140, 1, 0, {1}},      {FUNCTION_WRITE_MANY, 0x0004, 2, 0, {6, 7}}};
     static const uint8_t addresses[] = {1, 4, 0, 255};
-    Query query = {protocol,
-                   {9600, PARITY_NONE, 1},
-                   addresses[choice / 8 % 4],
-                   requests[choice % 8],
-                   200 * US_PER_MS};
+    Query query = {.protocol = protocol,
+                   .line = {9600, PARITY_NONE, 1},
+                   .address = addresses[choice / 8 % 4],
+                   .request = requests[choice % 8],
+                   .response_us = 200 * US_PER_MS};
     if (protocol == PROTOCOL_ASCII)
         query.request = (Request){FUNCTION_ASCII_READ, choice % 2 ? 0x0310 : 0x0300, 0, 0, {0}};
     return query;

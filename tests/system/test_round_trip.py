@@ -1,6 +1,7 @@
 """Every setting of every profile, at its limits and at seeded random values."""
 
 import random
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -26,6 +27,10 @@ FIRST = {
     "display_1_point": {"display_1": "flow"},
     "display_2_point": {"display_2": "flow"},
 }
+
+# Settings that change what others mean or hold, and some of those others.
+ENTANGLED = ["conversion", "pulse_constant", "pulse_width", "alarm_high", "unit_system",
+             "flow_unit", "total_unit", "total_constant", "low_flow_cutoff", "main_total_preset"]
 
 
 def samples(name, point, generator):
@@ -77,13 +82,18 @@ def check_setting(rig, name, point, values, before, after):
     assert len(writes) >= len(set(values)) - 1 and all(each.taken == each.count for each in writes)
 
 
-@pytest.mark.parametrize("meter", METERS, ids=lambda meter: f"{meter.model}-{meter.diameter}")
-def test_every_setting_round_trips(make_rig, meter):
+def start_quick_rig(make_rig, meter):
     rig = make_rig([meter], start=False, sim={"paced": False}, bus={"margin": "0ms"}, access="all",
                    standby="0ms", timeout="500ms", interval="1h", history="off",
                    config={"homeassistant": {"discovery": False}})
     without_storing(rig)
     rig.start()
+    return rig
+
+
+@pytest.mark.parametrize("meter", METERS, ids=lambda meter: f"{meter.model}-{meter.diameter}")
+def test_every_setting_round_trips(make_rig, meter):
+    rig = start_quick_rig(make_rig, meter)
     generator = random.Random(f"{meter.model} {meter.diameter}")
     factory = rig.client.wait_for("m/settings").exact
     points = rig.client.wait_for("m/info").exact["points"]
@@ -100,3 +110,35 @@ def test_every_setting_round_trips(make_rig, meter):
         after = [{name: factory[name]}] if name in factory else []
         check_setting(rig, name, point, samples(name, point, generator), before, after)
     assert rig.sim.trespasses() == []
+
+
+def random_command(points, generator):
+    names = generator.sample([name for name in ENTANGLED if name in points], 3)
+    command = {name: generator.choice(samples(name, points[name], generator))
+               for name in names[:generator.randint(1, 3)]}
+    return {**command, "total_mode": "stop"} if "total_mode" in points else command
+
+
+@pytest.mark.parametrize("meter", [METERS[2], METERS[5], METERS[7]], ids=lambda meter: meter.model)
+def test_after_any_command_all_that_was_published_agrees_with_a_fresh_read(make_rig, meter):
+    rig = start_quick_rig(make_rig, replace(meter, frozen=True))
+    generator = random.Random(meter.model)
+    rig.client.wait_for("m/info")
+    accepted = 0
+    for _ in range(15):
+        points = rig.client.messages("m/info")[-1].exact["points"]
+        diagnostics = [name for name, point in points.items() if point["kind"] == "diagnostic"]
+        command = random_command(points, generator)
+        [result] = send(rig, [command])
+        accepted += result["status"] == "ok"
+        rig.client.command("m/get", generator.choice(diagnostics))
+        told = [result["values"], *(rig.client.messages(topic)[-1].exact
+                                    for topic in ("m/settings", "m/diagnostics"))]
+
+        assert rig.client.command("m/get")["status"] == "ok"
+        fresh = rig.client.messages("m/result")[-1].exact
+        for name, value in (item for values in told for item in values.items()):
+            assert name.startswith("clock") or value in (None, fresh["values"][name]), (
+                name, command)
+        assert result.get("units", {}).items() <= fresh["units"].items(), command
+    assert accepted >= 5
