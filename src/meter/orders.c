@@ -199,13 +199,23 @@ bool orders_take_any_outcome(const Orders *orders)
     return is_in_phase(orders, CHANGE_KNOCKING) || is_in_phase(orders, CHANGE_WRITING);
 }
 
+/* A held reading from before a write must not be given the scale from after it. */
+static void take_change_reply(Orders *orders, const Reply *reply)
+{
+    MeterState *state = orders->state;
+    const bool was_write = is_in_phase(orders, CHANGE_WRITING);
+    change_reply(&orders->first->change, state, reply);
+    if (was_write && !points_empty(state_unread(state, state->scales)))
+        poll_start_over(orders->poll);
+}
+
 void orders_reply(Orders *orders, const Reply *reply)
 {
     Order *order = orders->first;
     if (is_saving_next(orders))
         saving_reply(&orders->saving, orders->state, reply);
     else if (order->phase == ORDER_CHANGING)
-        change_reply(&order->change, orders->state, reply);
+        take_change_reply(orders, reply);
     else if (order->phase == ORDER_POLLING)
         poll_reply(orders->poll, orders->state, reply);
     else

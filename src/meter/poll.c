@@ -28,7 +28,7 @@ Request poll_request(Poll *poll, const MeterState *state)
     return poll->pass.request;
 }
 
-static void become_idle(Poll *poll)
+void poll_start_over(Poll *poll)
 {
     poll->phase = POLL_IDLE;
     poll->holds = poll->doubts = 0;
@@ -38,7 +38,7 @@ static void become_idle(Poll *poll)
 
 void poll_reset(Poll *poll)
 {
-    become_idle(poll);
+    poll_start_over(poll);
     sample_replace(&poll->published, NULL, 0);
 }
 
@@ -60,7 +60,7 @@ static void end_poll(Poll *poll, const MeterState *state, const Reply *reply,
     poll->verdict = *verdict;
     poll->ended_count++;
     poll->extra = false;
-    become_idle(poll);
+    poll_start_over(poll);
     advance_slot(poll, state->config->interval_us, reply->started_us);
 }
 
@@ -116,9 +116,16 @@ static void log_null_readings(Poll *poll, const MeterState *state)
     }
 }
 
+/* Under another unit, the same number is no proof, and a smaller one is no fall. */
+static bool is_comparable(const Poll *poll, const MeterState *state, const Sample *now)
+{
+    return poll->published.image && samples_share_scales(&poll->published, now, state->scales);
+}
+
 static void log_confirmed_fall(const Poll *poll, const MeterState *state, const Sample *now)
 {
-    const Point *total = poll->published.image ? totals_find_jump(&poll->published, now) : NULL;
+    const Point *total =
+        is_comparable(poll, state, now) ? totals_find_jump(&poll->published, now) : NULL;
     if (!total)
         return;
     const Value old = image_value(poll->published.image, total);
@@ -187,8 +194,9 @@ static void judge_readings(Poll *poll, MeterState *state, const Reply *reply)
         return;
     }
 
-    const bool jumps = poll->published.image && totals_find_jump(&poll->published, &now);
-    const bool follows = poll->published.image && !jumps;
+    const bool comparable = is_comparable(poll, state, &now);
+    const bool jumps = comparable && totals_find_jump(&poll->published, &now);
+    const bool follows = comparable && !jumps;
     if (follows && totals_reveal_scale(&poll->published, &now) &&
         !readings_suggest_new_unit(&poll->published, &now)) {
         publish(poll, state, reply);

@@ -35,5 +35,7 @@ int64_t poll_due_us(const Poll *poll);
 Request poll_request(Poll *poll, const MeterState *state);
 void poll_reply(Poll *poll, MeterState *state, const Reply *reply);
 
+/* Drops what the poll in progress has read. It stays due. */
+void poll_start_over(Poll *poll);
 /* Drops the poll in progress, and what the next one would be compared with. */
 void poll_reset(Poll *poll);

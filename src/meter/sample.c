@@ -25,6 +25,18 @@ void sample_replace(Sample *sample, const Image *image, int64_t taken_us)
     *sample = (Sample){image ? image_copy(image) : NULL, taken_us};
 }
 
+bool samples_share_scales(const Sample *first, const Sample *second, PointSet scales)
+{
+    FOR_EACH_POINT (i, scales) {
+        const Point *point = &image_profile(first->image)->points[i];
+        const Value was = image_value(first->image, point);
+        const Value is = image_value(second->image, point);
+        if (!value_equal(&was, &is))
+            return false;
+    }
+    return true;
+}
+
 static bool is_total(const Point *point)
 {
     return point->role == ROLE_TOTAL || point->role == ROLE_RESETTABLE_TOTAL;

@@ -10,6 +10,7 @@ typedef struct {
 
 /* Copies `image`, which may be NULL. */
 void sample_replace(Sample *sample, const Image *image, int64_t taken_us);
+bool samples_share_scales(const Sample *first, const Sample *second, PointSet scales);
 
 /* The first total that fell, or rose by more than the flow explains; NULL if there is none. */
 const Point *totals_find_jump(const Sample *before, const Sample *after);

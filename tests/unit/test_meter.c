@@ -1,4 +1,5 @@
 /* One meter's procedures, over spans of time that a system test cannot wait for. */
+#include "base/text.h"
 #include "support/log_record.h"
 #include "support/model_bus.h"
 #include "support/runner.h"
@@ -61,6 +62,49 @@ static void run_exchanges(ModelBus *model, size_t count)
 {
     for (const size_t end = model->exchange_count + count; model->exchange_count < end;)
         model_bus_run(model, US_PER_MS);
+}
+
+/* The same words then come twice, and the scale read between them fits neither. */
+START_TEST(a_write_that_is_undone_at_the_keys_within_one_poll_gives_no_wrong_total)
+{
+    for (size_t keys_at = 0; keys_at < 12; keys_at++) {
+        AUTO(model_bus_free) ModelBus *model = model_bus_of(1, UX_UZ ", interval: 1s");
+        ModelMeter *meter = &model->meters[0];
+        for (size_t exchange = 0; exchange < 20; exchange++) {
+            if (exchange == (size_t)_i)
+                model_bus_set(model, 0, "conversion", "on");
+            if (exchange == keys_at)
+                meter->holding[CONVERSION] = 0;
+            put_total(meter, TOTAL, meter->holding[CONVERSION] ? 12345 : 123450);
+            run_exchanges(model, 1);
+            if (!meter->last_reading)
+                continue;
+            const Value total = model_bus_reading(model, 0, "total");
+            ck_assert_double_eq_tol(value_to_double(&total), 1234.5, 0.001);
+        }
+        ck_assert_uint_ge(meter->events[EVENT_READING], 1);
+    }
+}
+
+/* The number is then the same as in the last reading, though the unit last read is not. */
+START_TEST(a_unit_that_is_changed_and_changed_back_gives_no_wrong_total)
+{
+    enum { UNIT = 0x0040, LITRES = 1, CUBIC_METRES = 2, UXF3_TOTAL = 0x000C };
+    AUTO(model_bus_free) ModelBus *model = model_bus_of(1, "model: dwyer-uxf3, interval: 1s");
+    ModelMeter *meter = &model->meters[0];
+    for (int exchange = -60; exchange < 20; exchange++) {
+        const bool in_litres = exchange >= 0 && exchange <= _i;
+        meter->holding[UNIT] = in_litres ? LITRES : CUBIC_METRES;
+        meter->input[UXF3_TOTAL] = in_litres ? 0x40DF : 0x4040; /* 32000.0 and 32.0 */
+        meter->input[UXF3_TOTAL + 2] = in_litres ? 0x4000 : 0;
+        run_exchanges(model, 1);
+        if (!meter->last_reading)
+            continue;
+        const Value total = model_bus_reading(model, 0, "total");
+        const Value unit = model_bus_reading(model, 0, "total_unit");
+        ck_assert_double_eq(value_to_double(&total), text_equal(unit.text, "L") ? 32000 : 32);
+    }
+    ck_assert_uint_ge(meter->events[EVENT_READING], 20);
 }
 
 /* The first poll reads the readings, the scale, and the readings again. */
@@ -294,6 +338,9 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, switching_conversion_never_gives_a_total_ten_times_off, 0, 6);
     tcase_add_test(tests, a_total_that_its_flow_explains_costs_no_second_read);
+    tcase_add_loop_test(
+        tests, a_write_that_is_undone_at_the_keys_within_one_poll_gives_no_wrong_total, 0, 4);
+    tcase_add_loop_test(tests, a_unit_that_is_changed_and_changed_back_gives_no_wrong_total, 0, 8);
     tcase_add_test(tests, a_small_one_off_fall_does_not_pass_for_a_confirmation);
     tcase_add_test(tests, a_total_that_outruns_its_flow_is_still_published);
     tcase_add_loop_test(tests, a_line_that_loses_every_second_or_third_reply_loses_no_reading, 2,
