@@ -66,7 +66,7 @@ def test_watch_spans_buses_and_leaves_other_meters_out(make_rig, make_simulator,
     rig = quick_rig(make_rig, [BOILER, KILN])
     rig.gateway.config["buses"].append(bus_config(make_simulator([WATER]), "yard"))
     if service:
-        rig.start()
+        rig.start().client.wait_for("water/state")
     tool = rig.gateway.spawn("watch", "boiler", "water", "--json")
     tool.wait_for_line('"meter":"boiler"')
     tool.wait_for_line('"meter":"water"')
@@ -111,6 +111,14 @@ def test_watch_outlasts_a_restart_of_the_service(make_rig):
     rig.sim.measure("boiler", flow=20)
     rig.gateway.start()
     tool.wait_for_line(r" 20\.00")
+
+
+def test_watch_ends_quietly_on_ctrl_c_while_it_waits_for_the_service(make_rig):
+    rig = quick_rig(make_rig, [BOILER], service=True, interval="1h")
+    rig.gateway.process.signal(signal.SIGSTOP)
+    tool = rig.gateway.spawn("watch", "boiler", "--json")
+    rig.client.wait_for("stats/get")
+    assert (tool.stop(signal.SIGINT), tool.lines) == (0, [])
 
 
 def test_watch_ends_when_its_reader_has_had_enough(make_rig):

@@ -21,8 +21,9 @@ static Remote *ask_for_first_readings(const Conversation *conversation)
         service = remote;
         remote_send(remote, conversation->meters[i], "get", "readings");
         Error doubt;
-        if (!waiter_is_interrupted(conversation->waiter) &&
-            !remote_check_meter(remote, conversation->meters[i], &doubt))
+        /* Ctrl-C is how a watch ends, so a check that it cuts short has not failed. */
+        if (!remote_check_meter(remote, conversation->meters[i], &doubt) &&
+            !waiter_is_interrupted(conversation->waiter))
             report_note("%s: %s", conversation->meters[i]->name, doubt.text);
     }
     return service;
