@@ -269,6 +269,34 @@ START_TEST(no_read_gets_another_ones_reply_though_replies_overtake_each_other)
     ck_assert_int_gt(values, 18000);
 }
 
+/* Here many replies are held up at once. Each one's word is the number of its query. */
+START_TEST(a_read_that_is_answered_in_time_never_gets_an_unanswered_ones_reply)
+{
+    enum { READS = 20000 };
+    static struct {
+        uint16_t start;
+        bool went_unanswered;
+    } reads[READS];
+    AUTO(fake_wire_free) FakeWire *wire = fake_wire_new(TRANSPORT_SERIAL);
+    MoodyMeter meter = {.seed = {4, 5, 6}};
+    int values = 0, wrong = 0;
+    for (int i = 0; i < READS; i++) {
+        const bool is_held = random_below(&meter, 12) == 0;
+        reads[i].start = random_below(&meter, 5);
+        fake_wire_expect(wire, 20 + random_below(&meter, is_held ? 25000 : 150),
+                         reply_with((uint16_t)i, 1));
+        const Reply reply = ask(wire, reads[i].start, 1);
+        reads[i].went_unanswered = reply.outcome != OUTCOME_OK;
+        if (is_held || reads[i].went_unanswered)
+            continue;
+        const uint16_t source = word_of(&reply);
+        values++;
+        wrong += reads[source].went_unanswered && reads[source].start != reads[i].start;
+    }
+    ck_assert_int_eq(wrong, 0);
+    ck_assert_int_gt(values, 15000);
+}
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_late_reply_is_not_given_to_another_request);
@@ -278,6 +306,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, a_reply_that_was_overtaken_long_ago_is_still_known);
     tcase_add_test(tests, a_reply_from_before_a_write_does_not_pass_for_its_read_back);
     tcase_add_test(tests, no_read_gets_another_ones_reply_though_replies_overtake_each_other);
+    tcase_add_test(tests, a_read_that_is_answered_in_time_never_gets_an_unanswered_ones_reply);
     tcase_add_test(tests, silence_that_was_expected_or_is_forgotten_delays_nothing);
     tcase_add_test(tests, a_late_reply_heard_elsewhere_settles_the_debt);
     tcase_add_test(tests, a_retry_takes_the_late_reply_but_the_next_poll_not_the_second);
